@@ -1,0 +1,1 @@
+"""Ties, node tables and graph features. Knows nothing of models."""

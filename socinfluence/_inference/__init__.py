@@ -1,0 +1,1 @@
+"""Modes, Laplace draws, exact draws and evidence, on arrays alone."""

@@ -1,0 +1,1 @@
+"""Log-determinants, solves and error structures, on arrays alone."""

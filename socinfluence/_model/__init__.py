@@ -1,0 +1,1 @@
+"""Formulas and priors turned into validated arrays."""

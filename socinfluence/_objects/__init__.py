@@ -1,0 +1,1 @@
+"""The objects that a user holds. Their methods delegate."""

@@ -1,0 +1,5 @@
+"""The data side of an egocentric sample: constructors and tables."""
+
+
+class EgoBase:
+    pass

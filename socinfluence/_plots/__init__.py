@@ -1,0 +1,1 @@
+"""Pictures of plain tables. Import these lazily: they load matplotlib."""

@@ -1,0 +1,1 @@
+"""Fits repeated over samples or simulated outcomes."""
