@@ -1,0 +1,69 @@
+"""An egocentric sample, within its network where that is known."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from scipy import sparse
+
+from socinfluence._errors import count
+from socinfluence._plots.keys import Keys, swatch
+from socinfluence._plots.scene import MOST_NODES, blank, compose, draw_ties, frame
+from socinfluence._plots.style import FAINT, GREY, INK
+
+# Role: marker, share of the widest diameter, fill and outline.
+_LOOKS = {
+    "ego": ("o", 0.85, INK, INK),
+    "alter": ("s", 0.62, "#a6a6a6", INK),
+    "other": ("o", 0.5, "white", FAINT),
+}
+
+
+def plot_egos(
+    adjacency: sparse.csr_array, roles: Any, *, directed: bool, layout: Any = None, ax: Axes | None = None
+) -> Axes:
+    """Draw egos as dark circles, alters as grey squares, and the ties from egos in dark ink."""
+    roles = np.asarray(roles)
+    is_ego = roles == "ego"
+    ax = blank(ax, len(roles))
+    keys = Keys(ax)
+    chosen = _some_egos(adjacency, np.flatnonzero(is_ego)) if len(roles) > MOST_NODES else None
+    scene = compose(adjacency, layout, keys.aspect, chosen)
+    scale, widest = frame(ax, scene, keys.width)
+
+    entries: list[tuple[Artist, str]] = []
+    diameters = np.zeros(len(scene.shown))
+    for role, (marker, share, fill, edge) in _LOOKS.items():
+        these = roles[scene.shown] == role
+        if these.any():
+            diameters[these] = share * widest * (1.25 if marker == "s" else 1)
+            look: dict[str, Any] = {"marker": marker, "c": fill, "edgecolors": edge, "zorder": 3 + share}
+            x, y = scene.xy[these].T
+            ax.scatter(x, y, s=(share * widest) ** 2, linewidths=min(0.6, widest / 18), **look)
+            entries.append((swatch(fill, marker, 9 * share, edge), count(int((roles == role).sum()), role)))
+
+    reported = is_ego[scene.shown[scene.source]]
+    if not directed:
+        reported |= is_ego[scene.shown[scene.target]]
+    for which, color, text in ((reported, INK, "ego's tie"), (~reported, FAINT, "other tie")):
+        if which.any():
+            order = 2 if color == INK else 1
+            draw_ties(ax, scene, diameters, scale, directed=directed, which=which, color=color, zorder=order)
+            entries.append(
+                (Line2D([], [], color=color if color == INK else GREY, alpha=order / 2, lw=1), text)
+            )
+    keys.entries(entries)
+    return ax
+
+
+def _some_egos(adjacency: sparse.csr_array, egos: np.ndarray) -> tuple[np.ndarray, str]:
+    """As many egos as fit, each with the people they name."""
+    order = np.random.default_rng(0).permutation(egos)
+    fits = np.cumsum(np.diff(adjacency.indptr)[order] + 1) <= MOST_NODES
+    if not fits[0]:
+        named = adjacency[order[:1]].indices[: MOST_NODES - 1]
+        return np.union1d(order[:1], named), "one random ego and some of the people that ego names"
+    who = "the egos" if fits.all() else f"a random {fits.sum():,} of the {len(egos):,} egos"
+    return np.union1d(order[fits], adjacency[order[fits]].indices), f"{who} and the people they name"
