@@ -33,6 +33,11 @@ class Keys:
         """The shape of the space that is left for the network."""
         return (self.full_width - self.width) / self.height
 
+    @property
+    def room(self) -> float:
+        """The points left below the keys so far."""
+        return self._top * self.height
+
     def heading(self, text: object) -> None:
         """The title of the next key."""
         if text is not None:

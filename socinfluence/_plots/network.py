@@ -155,7 +155,7 @@ def _diameters(keys: Keys, values: np.ndarray, shown: np.ndarray, widest: float)
     if len(marks) > 5:
         marks = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10], min_n_ticks=3).tick_values(low, high))
         marks = marks[(marks >= low) & (marks <= high)]
-    if len(marks) * widest > 0.35 * keys.height:
+    if len(marks) > 2 and (len(marks) + 1) * max(1.15 * widest, 1.4 * keys.font) > keys.room:
         marks = np.unique(marks[[0, -1]])
     digits = next(d for d in range(3, 18) if len({number(mark, d) for mark in marks}) == len(marks))
     entries = [
