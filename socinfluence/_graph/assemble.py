@@ -1,0 +1,81 @@
+"""The one road from any raw network to ``NetworkData``."""
+
+from typing import Any
+
+import numpy as np
+
+from socinfluence._errors import InputError, check_choice, count, some, warn
+from socinfluence._graph.data import NetworkData
+from socinfluence._graph.ids import check_unique, clean_ids, id_key, unpadded
+from socinfluence._graph.join import NodeTable, join_nodes, node_table
+from socinfluence._graph.raw import RawNetwork, find_column, free_name
+from socinfluence._graph.tidy import RULES, choose_weights, tidy_ties
+
+
+def frame_tables(nodes: Any, id: Any) -> list[NodeTable]:
+    """The ``nodes`` argument of a constructor, as a list of tables."""
+    return [] if nodes is None else [node_table(nodes, id)]
+
+
+def assemble(
+    raw: RawNetwork,
+    tables: list[NodeTable],
+    *,
+    id: Any = None,
+    weight: Any = None,
+    unknown: str = "raise",
+    repeated: str = "mean",
+) -> NetworkData:
+    """Join, tidy, and give one warning about everything that was changed or looks suspicious."""
+    check_choice("unknown", unknown, ("raise", "keep", "drop"))
+    check_choice("repeated", repeated, RULES)
+    if id is not None and not tables:
+        _ids_from_attribute(raw, id)
+    if raw.naming == "listed":
+        check_unique(raw.ids, raw.where, "Give each node an id of its own.")
+    elif raw.naming == "ties" and not tables:
+        _note_spellings(raw)
+    weights = choose_weights(raw, weight)
+    nodes, position = join_nodes(raw, tables, unknown)
+    if not len(nodes):
+        raise InputError(f"{raw.where} holds no nodes.")
+    source, target = position[raw.source], position[raw.target]
+    known = (source >= 0) & (target >= 0)
+    rows = np.flatnonzero(known)
+    if len(rows) < len(known):
+        raw.notes.append(f"dropped their {count(len(known) - len(rows), 'tie')}")
+    back = rows[:0]
+    if raw.mutual is not None and raw.directed:
+        back = np.flatnonzero(known & raw.mutual & (source != target))
+    source, target = np.r_[source[rows], target[back]], np.r_[target[rows], source[back]]
+    if weights is not None:
+        weights = np.r_[weights[rows], weights[back]]
+    source, target, weights = tidy_ties(
+        len(nodes), source, target, weights, raw.directed, repeated, raw.notes
+    )
+    if raw.notes:
+        warn(f"{raw.where}: {'; '.join(raw.notes)}.")
+    return NetworkData(nodes, source, target, weights, raw.directed, raw.row_normalized)
+
+
+def _ids_from_attribute(raw: RawNetwork, id: Any) -> None:
+    if raw.attributes.columns.empty:
+        raise InputError(f"id={id!r} names a column of the node table, but no nodes= was given.")
+    column = find_column(raw.attributes.columns, id, "id", raw.where)
+    ids = clean_ids(raw.attributes[column], raw.where).rename(column)
+    raw.attributes = raw.attributes.drop(columns=[column])
+    if raw.naming == "listed":
+        raw.attributes[free_name("original_id", raw.attributes)] = raw.ids.to_numpy()
+    raw.ids, raw.naming = ids, "listed"
+
+
+def _note_spellings(raw: RawNetwork) -> None:
+    """Without a node table, nothing else would show that one person was spelt in two ways."""
+    if raw.ids.dtype == np.int64:
+        return
+    seen: dict[str, Any] = {}
+    for value in raw.ids.tolist():
+        other = seen.setdefault(unpadded(id_key(value)).casefold(), value)
+        if other is not value:
+            raw.notes.append(f"ids such as {some([other])} and {some([value])} were kept as different nodes")
+            return
