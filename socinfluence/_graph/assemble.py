@@ -6,9 +6,9 @@ import numpy as np
 
 from socinfluence._errors import InputError, check_choice, count, some, warn
 from socinfluence._graph.data import NetworkData
-from socinfluence._graph.ids import check_unique, clean_ids, id_key, unpadded
-from socinfluence._graph.join import NodeTable, join_nodes, node_table
-from socinfluence._graph.raw import RawNetwork, find_column, free_name
+from socinfluence._graph.ids import check_unique, id_key, unpadded
+from socinfluence._graph.join import NodeTable, join_nodes, node_table, use_attribute
+from socinfluence._graph.raw import RawNetwork
 from socinfluence._graph.tidy import RULES, choose_weights, tidy_ties
 
 
@@ -30,7 +30,9 @@ def assemble(
     check_choice("unknown", unknown, ("raise", "keep", "drop"))
     check_choice("repeated", repeated, RULES)
     if id is not None and not tables:
-        _ids_from_attribute(raw, id)
+        if raw.attributes.columns.empty:
+            raise InputError(f"id={id!r} names a column of the node table, but no nodes= was given.")
+        use_attribute(raw, id, "id")
     if raw.naming == "listed":
         check_unique(raw.ids, raw.where, "Give each node an id of its own.")
     elif raw.naming == "ties" and not tables:
@@ -56,17 +58,6 @@ def assemble(
     if raw.notes:
         warn(f"{raw.where}: {'; '.join(raw.notes)}.")
     return NetworkData(nodes, source, target, weights, raw.directed, raw.row_normalized)
-
-
-def _ids_from_attribute(raw: RawNetwork, id: Any) -> None:
-    if raw.attributes.columns.empty:
-        raise InputError(f"id={id!r} names a column of the node table, but no nodes= was given.")
-    column = find_column(raw.attributes.columns, id, "id", raw.where)
-    ids = clean_ids(raw.attributes[column], raw.where).rename(column)
-    raw.attributes = raw.attributes.drop(columns=[column])
-    if raw.naming == "listed":
-        raw.attributes[free_name("original_id", raw.attributes)] = raw.ids.to_numpy()
-    raw.ids, raw.naming = ids, "listed"
 
 
 def _note_spellings(raw: RawNetwork) -> None:

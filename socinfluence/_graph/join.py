@@ -8,7 +8,7 @@ import pandas as pd
 
 from socinfluence._errors import InputError, count, some
 from socinfluence._graph.ids import check_unique, clean_ids, match_ids, repeated_ids
-from socinfluence._graph.raw import RawNetwork, check_frame, find_column, fold
+from socinfluence._graph.raw import RawNetwork, check_frame, find_column, fold, free_name
 
 _ID_NAMES = ("id", "nodeid", "node", "vertexid", "vertex")
 _WEAK_ID_NAMES = ("name", "label")
@@ -54,7 +54,7 @@ def node_table(frame: pd.DataFrame, id: Any, where: str = "The node table") -> N
     return NodeTable(where, frame.drop(columns=[column]), ids, column, chosen=id is not None)
 
 
-def columns_with_ids(frame: pd.DataFrame, ids: pd.Index) -> list[Any]:
+def columns_with_ids(frame: pd.DataFrame, ids: pd.Index | None) -> list[Any]:
     """The columns that could serve as the id, since they hold every given id once."""
     found = []
     for name, column in frame.items():
@@ -62,7 +62,9 @@ def columns_with_ids(frame: pd.DataFrame, ids: pd.Index) -> list[Any]:
             continue
         try:
             candidate = clean_ids(column)
-            if len(ids) and not repeated_ids(candidate) and (match_ids(ids, candidate) >= 0).all():
+            if repeated_ids(candidate):
+                continue
+            if ids is None or (len(ids) and (match_ids(ids, candidate) >= 0).all()):
                 found.append(name)
         except (InputError, TypeError):
             continue
@@ -104,15 +106,32 @@ def _adopt_ids(raw: RawNetwork, table: NodeTable, ids: pd.Index) -> None:
 
 
 def _relabel(raw: RawNetwork, ids: pd.Index) -> None:
-    """Use a file's names where its own ids are serial numbers that the table knows nothing of."""
-    if raw.attributes.empty or (match_ids(raw.ids, ids) >= 0).any():
+    """Go by a name or label attribute where the table knows those and not the network's own ids."""
+    names = [name for name in raw.attributes if fold(name) in ("id", *_WEAK_ID_NAMES)]
+    if raw.ids_settled or not names:
         return
-    for name in raw.attributes:
-        if fold(name) in ("id", *_WEAK_ID_NAMES) and raw.attributes[name].notna().all():
-            labels = clean_ids(raw.attributes[name], raw.where)
-            if not repeated_ids(labels) and (match_ids(labels, ids) >= 0).any():
-                raw.ids, raw.attributes = labels, raw.attributes.drop(columns=[name])
-                return
+    own = match_ids(raw.ids, ids)
+    for name in columns_with_ids(raw.attributes[names], None):
+        other = match_ids(clean_ids(raw.attributes[name]), ids)
+        if (own >= 0).all() and (other >= 0).all() and (own != other).any():
+            raise InputError(
+                f"{raw.where}: both the nodes' own ids and their {name!r} match the node table, in "
+                "different ways. "
+                f"In read(), pass label={name!r} or label=False; for a graph, remove one of the two."
+            )
+        if (own < 0).any() and ((other >= 0).all() or ((own < 0).all() and (other >= 0).any())):
+            use_attribute(raw, name, "label")
+            return
+
+
+def use_attribute(raw: RawNetwork, name: Any, argument: str) -> None:
+    """Take the ids from a node attribute, and keep the present ones as a column."""
+    column = find_column(raw.attributes.columns, name, argument, raw.where)
+    ids = clean_ids(raw.attributes[column], f"{raw.where}, in {column!r},").rename(column)
+    raw.attributes = raw.attributes.drop(columns=[column])
+    if raw.naming == "listed":
+        raw.attributes[free_name("original_id", raw.attributes)] = raw.ids.to_numpy()
+    raw.ids, raw.naming, raw.ids_settled = ids, "listed", True
 
 
 def _rows_of(raw: RawNetwork, table: NodeTable, ids: pd.Index, unknown: str) -> np.ndarray:
@@ -145,6 +164,23 @@ def _rows_of(raw: RawNetwork, table: NodeTable, ids: pd.Index, unknown: str) -> 
     return rows
 
 
+def _own_ids(raw: RawNetwork, unknown: str) -> tuple[pd.Index, np.ndarray]:
+    position = np.arange(len(raw.ids))
+    if not raw.outsiders:
+        return raw.ids, position
+    what = f"{count(raw.outsiders, 'id')} without a row of their own"
+    if unknown == "raise":
+        raise InputError(
+            f"{raw.where} names {what}: {some(raw.ids[-raw.outsiders :])}. List codes for nobody in "
+            "missing_values=, or pass unknown='keep' or unknown='drop'."
+        )
+    raw.notes.append(f"{'kept' if unknown == 'keep' else 'dropped'} {what}")
+    if unknown == "keep":
+        return raw.ids, position
+    position[-raw.outsiders :] = -1
+    return clean_ids(raw.ids[: -raw.outsiders]), position
+
+
 def _take(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
     return frame.reset_index(drop=True).reindex(rows).reset_index(drop=True)
 
@@ -169,7 +205,7 @@ def join_nodes(raw: RawNetwork, tables: list[NodeTable], unknown: str) -> tuple[
             verb = "kept" if unknown == "keep" else "dropped"
             raw.notes.append(f"{verb} {count(len(lacking), 'node')} that the node table lacks")
     else:
-        ids, position = raw.ids, np.arange(len(raw.ids))
+        ids, position = _own_ids(raw, unknown)
     own = np.full(len(ids), -1)
     own[position[position >= 0]] = np.flatnonzero(position >= 0)
     parts = [_take(raw.attributes, own)]

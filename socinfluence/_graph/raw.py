@@ -27,9 +27,13 @@ class RawNetwork:
     """Attributes of the nodes, in the order of ``ids``."""
     naming: Literal["ties", "listed", "numbered", "unlabelled"] = "listed"
     """Whether the ids were collected from the ties, listed, are the format's own numbers, or are made up."""
+    ids_settled: bool = False
+    """Whether the user has said where the ids are."""
     mutual: np.ndarray | None = None
     """In a directed network, the ties that stand for both directions."""
     lines: np.ndarray | None = None
+    outsiders: int = 0
+    """How many of the last ids were named by others but have no row of their own."""
     row_normalized: bool = False
     notes: list[str] = field(default_factory=list)
     """Clauses for the one warning about what was tidied."""

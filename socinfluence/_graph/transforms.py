@@ -29,7 +29,8 @@ def _aligned(values: pd.Series, ids: pd.Index, what: str) -> pd.Series:
         message = f"{what} is matched to the nodes by its index, which lacks {count(len(absent), 'node')}"
         if len(labels) > len(ids) - len(absent) or values.dtype.kind == "b":
             raise InputError(
-                f"{message}: {some(absent)}. Index it by node id, or pass a plain array in the order of net.nodes."
+                f"{message}: {some(absent)}. Index it by node id, or pass a plain array in the order of "
+                "net.nodes."
             )
         warn(f"{message}, whose values are left missing: {some(absent)}.")
     return values.reset_index(drop=True).reindex(rows).set_axis(ids)
@@ -69,7 +70,8 @@ def node_mask(data: NetworkData, chosen: Any) -> np.ndarray:
             values = _aligned(values, ids, "The mask")
         if len(values) != len(ids) or values.isna().any():
             raise InputError(
-                f"The mask needs True or False for each of {count(len(ids), 'node')}, but has {values.count():,}."
+                f"The mask needs True or False for each of {count(len(ids), 'node')}, but has "
+                f"{values.count():,}."
             )
         mask = values.to_numpy(dtype=bool)
     else:

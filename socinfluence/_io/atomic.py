@@ -37,7 +37,8 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         os.replace(draft, target)
     except OSError as error:
         raise InputError(
-            f"Cannot write {path}: {error.strerror or error}. Close it in other programs, or choose another place."
+            f"Cannot write {path}: {error.strerror or error}. "
+            "Close it in other programs, or choose another place."
         ) from error
     finally:
         with suppress(OSError):

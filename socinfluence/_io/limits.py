@@ -7,7 +7,7 @@ from socinfluence._errors import InputError
 MAX_FILE_BYTES = 4 * 2**30
 MAX_UNPACKED_BYTES = 2**30
 MAX_ZIP_MEMBERS = 100_000
-MAX_NODES = 50_000_000
+MAX_NODES = 20_000_000
 MAX_CELLS = 500_000_000
 MAX_COLUMNS = 100_000
 MAX_DEPTH = 100
@@ -17,7 +17,8 @@ def check_limit(size: int, limit: int, what: str, where: str) -> None:
     """Refuse a size, declared or real, that is past its limit."""
     if size > limit:
         raise InputError(
-            f"{where} has {size:,} {what}, and the limit is {limit:,}. If the file is not damaged, split it or "
+            f"{where} has {size:,} {what}, and the limit is {limit:,}. "
+            "If the file is not damaged, split it or "
             "load it yourself and pass the data."
         )
 

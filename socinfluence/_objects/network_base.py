@@ -1,5 +1,6 @@
 """The data side of a network: constructors, tables and transforms."""
 
+import os
 from typing import Any, Self
 
 import pandas as pd
@@ -10,6 +11,10 @@ from socinfluence._graph import convert, sources, transforms
 from socinfluence._graph.assemble import assemble, frame_tables
 from socinfluence._graph.data import NetworkData
 from socinfluence._graph.features import FEATURES, PATH_FEATURES, check_feature, feature
+from socinfluence._io.cells import TableOptions
+from socinfluence._io.reading import read_network
+from socinfluence._io.request import Request
+from socinfluence._io.writing import write_network
 
 
 class NetworkBase:
@@ -164,6 +169,110 @@ class NetworkBase:
         """
         raw, tables = convert.from_networkx(graph), frame_tables(nodes, id)
         return cls._wrap(assemble(raw, tables, id=id, weight=weight, unknown=unknown, repeated=repeated))
+
+    @classmethod
+    def read(
+        cls,
+        path: str | os.PathLike[str],
+        nodes: Any = None,
+        *,
+        directed: bool | None = None,
+        id: Any = None,
+        source: Any = None,
+        target: Any = None,
+        weight: Any = None,
+        relation: str | None = None,
+        label: Any = None,
+        layout: str | None = None,
+        missing_values: Any = None,
+        unknown: str = "raise",
+        repeated: str = "mean",
+        encoding: str | None = None,
+        sep: str | None = None,
+        decimal: str | None = None,
+        header: bool | None = None,
+        skip: int | None = None,
+        sheet: str | int | None = None,
+        nodes_sheet: str | int | None = None,
+    ) -> Self:
+        """Read a network from a table or from a Pajek, UCINET DL, GML, GraphML or GEXF file.
+
+        The format is recognized by its content. Most files need no option but ``directed``; where a file is
+        ambiguous, the error names the option that settles it.
+
+        Parameters
+        ----------
+        path : path
+            The ties. A table (text, Excel, SPSS or Stata) holds an edge list, a matrix or a nomination list.
+        nodes : path, DataFrame, or list of these, optional
+            Node tables, joined by id. One without ids follows the order of a matrix or a Pajek file.
+        directed : bool, optional
+            Needed for an edge list. Other files state or show their direction.
+        id, weight, unknown, repeated
+            As in `from_edges`.
+        source, target : str, optional
+            The columns of the two ends. For a nomination list, ``target`` is a list of columns.
+        relation : str, optional
+            Which network to read from a file that has several.
+        label : str or False, optional
+            The node attribute of a graph file that holds the ids; False for the file's own ids or numbers.
+        layout : {"edges", "matrix", "nominations"}, optional
+        missing_values : list or dict, optional
+            Codes for missing answers. A dict has them under ``"ties"``, ``"nodes"`` or a column's name.
+        encoding, decimal : str, optional
+            The encoding and the decimal mark of all the files.
+        sep, header, skip : optional
+            For the table of ties: its separator (``" "`` for any white space), whether it has a header, and the
+            number of lines above it.
+        sheet, nodes_sheet : str or int, optional
+            The Excel sheets of the ties and of the nodes. ``nodes_sheet`` alone looks in the same workbook.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from socinfluence import SocialNetwork
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "ties.csv")
+        ...     _ = path.write_text("From;To;Weight\\nann;bo;0,5\\n")
+        ...     SocialNetwork.read(path, directed=True).edges
+          source target  weight
+        0    ann     bo     0.5
+        """
+        request = Request(
+            directed=directed,
+            id=id,
+            source=source,
+            target=target,
+            weight=weight,
+            relation=relation,
+            label=label,
+            layout=layout,
+            missing_values=missing_values,
+            unknown=unknown,
+            repeated=repeated,
+            nodes_sheet=nodes_sheet,
+            table=TableOptions(encoding, sep, decimal, sheet, header, skip),
+        )
+        return cls._wrap(read_network(path, nodes, request))
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Write the network so that `read` restores its ids, types, direction, weights and normalization.
+
+        Parameters
+        ----------
+        path : path
+            ``x.graphml`` is one file. ``x.csv`` has the ties, with ``x.nodes.csv`` and ``x.meta.json`` beside it.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from socinfluence import SocialNetwork
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     SocialNetwork.from_adjacency([[0, 2], [0, 0]]).write(f"{folder}/pair.graphml")
+        ...     SocialNetwork.read(f"{folder}/pair.graphml").directed
+        True
+        """
+        write_network(self._data, path)
 
     @property
     def nodes(self) -> pd.DataFrame:

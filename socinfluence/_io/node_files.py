@@ -1,0 +1,78 @@
+"""Node tables from files."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from socinfluence._errors import InputError
+from socinfluence._graph.join import NodeTable, id_column, node_table
+from socinfluence._io.cells import Cells, TableOptions, as_text, is_number
+from socinfluence._io.content import load
+from socinfluence._io.formats import recognize
+from socinfluence._io.pajek import read_pajek_columns
+from socinfluence._io.request import Request
+from socinfluence._io.tables import file_ids, file_stem, named_cells, read_cells, required_ids, typed_frame
+from socinfluence._io.ucinet import read_dl_table
+
+
+def read_nodes(source: Any, request: Request) -> NodeTable:
+    """A node table from a data frame or from a file in any table format."""
+    if isinstance(source, pd.DataFrame):
+        table = node_table(source, request.id)
+        coded = request.node_codes(table.frame.columns)
+        table.frame = table.frame.copy()
+        for name, codes in coded.items():
+            if codes:
+                table.frame[name] = table.frame[name].mask(table.frame[name].isin(codes))
+        return table
+    content = load(source)
+    kind, text = recognize(content, request.table.encoding)
+    if kind == "pajek" and text:
+        return NodeTable(
+            content.name, read_pajek_columns(text, content.name, file_stem(content), request), None
+        )
+    if kind == "dl" and text:
+        cells, ids = read_dl_table(text, content.name, file_stem(content))
+        table = _table(named_cells(cells), request, row_names=False)
+        return table if table.ids is not None else replace(table, ids=ids, chosen=True)
+    if kind != "table":
+        raise InputError(
+            f"{content.name} is a network ({kind}), not a node table. Pass it as the first argument."
+        )
+    options = TableOptions(request.table.encoding, None, request.table.decimal, request.nodes_sheet)
+    cells = read_cells(content, options, text)
+    _check_first_row(cells)
+    row_names = not cells.names[0] and cells.looks_like_header()
+    return _table(named_cells(cells, content), request, row_names)
+
+
+def _check_first_row(cells: Cells) -> None:
+    """Refuse a table that mixes text and numbers and has no header, whose first person would be lost."""
+    if cells.header is None and cells.looks_like_header() and len(cells.lines):
+        numbers = [bool(is_number(name)) for name in cells.names]
+        below = [is_number(as_text(column[:1])[0]) for column in cells.columns]
+        years = all(len(name) == 4 and name.isdigit() for name in cells.names if is_number(name))
+        if (
+            any(numbers)
+            and numbers == below
+            and not years
+            and id_column(cells.names, None, cells.where) is None
+        ):
+            raise InputError(
+                f"{cells.where}, line {cells.first_line}: this looks like data. Add a row of column names."
+            )
+
+
+def _table(cells: Cells, request: Request, row_names: bool) -> NodeTable:
+    column = id_column(cells.names, request.id, cells.where)
+    left_out = [] if column is None else [column]
+    ids = None if column is None else required_ids(cells, cells.names.index(column))
+    if row_names and column != cells.names[0]:
+        # R and pandas write row names under an empty heading: ids, or a count that means nothing.
+        first = required_ids(cells, 0) if column is None else file_ids(as_text(cells.columns[0]), cells.where)
+        if column is None or first.dtype.kind == "i":
+            left_out.append(cells.names[0])
+        ids = first if ids is None else ids
+    frame = typed_frame(cells, left_out, request.node_codes(cells.names), request.table.decimal)
+    return NodeTable(cells.where, frame, ids, column, chosen=request.id is not None)
