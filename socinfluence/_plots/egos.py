@@ -22,14 +22,27 @@ _LOOKS = {
 
 
 def plot_egos(
-    adjacency: sparse.csr_array, roles: Any, *, directed: bool, layout: Any = None, ax: Axes | None = None
+    adjacency: sparse.csr_array,
+    roles: Any,
+    *,
+    directed: bool,
+    layout: Any = None,
+    reported: sparse.csr_array | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
-    """Draw egos as dark circles, alters as grey squares, and the ties from egos in dark ink."""
+    """Draw egos as dark circles, alters as grey squares, and the ties that egos report in dark ink.
+
+    These are all the ties from egos, unless ``reported``, shaped like ``adjacency``, holds only some.
+    """
     roles = np.asarray(roles)
     is_ego = roles == "ego"
     ax = blank(ax, len(roles))
     keys = Keys(ax)
-    chosen = _some_egos(adjacency, np.flatnonzero(is_ego)) if len(roles) > MOST_NODES else None
+    chosen = (
+        _some_egos(adjacency if reported is None else reported, np.flatnonzero(is_ego))
+        if len(roles) > MOST_NODES
+        else None
+    )
     scene = compose(adjacency, layout, keys.aspect, chosen)
     scale, widest = frame(ax, scene, keys.width)
 
@@ -44,10 +57,11 @@ def plot_egos(
             ax.scatter(x, y, s=(share * widest) ** 2, linewidths=min(0.6, widest / 18), **look)
             entries.append((swatch(fill, marker, 9 * share, edge), count(int((roles == role).sum()), role)))
 
-    reported = is_ego[scene.shown[scene.source]]
-    if not directed:
-        reported |= is_ego[scene.shown[scene.target]]
-    for which, color, text in ((reported, INK, "ego's tie"), (~reported, FAINT, "other tie")):
+    source, target = scene.shown[scene.source], scene.shown[scene.target]
+    dark = np.zeros(len(source), dtype=bool)
+    for rows, columns in [(source, target), (target, source)][: 1 if directed else 2]:
+        dark |= is_ego[rows] if reported is None or not len(rows) else reported[rows, columns] != 0
+    for which, color, text in ((dark, INK, "named by ego"), (~dark, FAINT, "other tie")):
         if which.any():
             order = 2 if color == INK else 1
             draw_ties(ax, scene, diameters, scale, directed=directed, which=which, color=color, zorder=order)
