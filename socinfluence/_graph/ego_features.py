@@ -100,7 +100,8 @@ def _density(data: EgoData) -> np.ndarray:
         if unanswered := int((answered == 0).sum()):
             warn(
                 f"There is no answer for {count(unanswered, 'pair')} of alters. Each ego's density describes "
-                "the pairs that have one, and is missing if none has."
+                "the pairs that have one, and is missing if none has. If a blank means no tie, load the "
+                "data with no_tie=['']."
             )
     return np.divide(tied, possible, out=np.where(size < 2, 0.0, np.nan), where=possible > 0)
 

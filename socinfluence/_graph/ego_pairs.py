@@ -12,7 +12,7 @@ from socinfluence._graph.raw import fold
 from socinfluence._graph.sources import end_columns
 
 RATING = "tie"
-_RATINGS = (RATING, "weight", "rating", "value")
+RATINGS = (RATING, "weight", "rating", "value")
 _ENDS = (("alter1", "alter2"), ("alter1id", "alter2id"), ("alterid1", "alterid2"), ("srcid", "tgtid"))
 
 
@@ -76,9 +76,7 @@ def _ends(columns: pd.Index, options: Options) -> tuple[Any, Any]:
 def _answers(rest: pd.DataFrame, every_pair: bool, options: Options) -> np.ndarray:
     """1 for a tie, 0 for none and NaN for no answer, in each row."""
     where = options.where[2]
-    column = (
-        None if options.rating is False else pick(rest.columns, options.rating, _RATINGS, "rating", where)
-    )
+    column = None if options.rating is False else pick(rest.columns, options.rating, RATINGS, "rating", where)
     if column is not None:
         return _rated(rest[column], every_pair, options)
     if options.no_tie is not None or (options.rating is None and every_pair and rest.size):

@@ -168,6 +168,8 @@ def _people(
     Rows where ``known`` is true have ``identities``; the others are anonymous and get ``names``.
     """
     distinct, (codes,) = encode_ids(identities)
+    if len(names):  # so that all alters' ids are text
+        distinct = pd.Index(objects(map(id_key, distinct)), dtype=object)
     as_ego = match_ids(distinct, ids)
     person = np.empty(len(ego), dtype=np.intp)
     person[known] = np.where(as_ego >= 0, as_ego, len(ids) + np.arange(len(distinct)))[codes]

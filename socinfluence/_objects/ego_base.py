@@ -13,6 +13,10 @@ from socinfluence._graph.ego_data import EgoData, describe
 from socinfluence._graph.ego_features import ego_features
 from socinfluence._graph.ego_keys import Options
 from socinfluence._graph.ego_roles import picture, roles
+from socinfluence._io.cells import TableOptions
+from socinfluence._io.ego_cells import Reader
+from socinfluence._io.ego_folder import write_folder
+from socinfluence._io.ego_reading import read_egos
 
 
 class EgoBase:
@@ -94,6 +98,79 @@ class EgoBase:
         """
         options = Options(ego, alter, shared_ids, weight, source, target, rating, no_tie, unknown)
         return cls._wrap(ego_tables.from_tables(egos, alters, ties, options))
+
+    @classmethod
+    def read(
+        cls,
+        path: Any,
+        alters: Any = None,
+        ties: Any = None,
+        *,
+        ego: Any = None,
+        alter: Any = None,
+        shared_ids: bool | str | None = None,
+        weight: Any = None,
+        source: Any = None,
+        target: Any = None,
+        rating: Any = None,
+        no_tie: Any = None,
+        unknown: str = "raise",
+        relation: Any = None,
+        alter_type: str | None = None,
+        alter_columns: Any = None,
+        size: Any = None,
+        missing_values: Any = None,
+        encoding: str | None = None,
+        sep: str | None = None,
+        decimal: str | None = None,
+        sheet: str | int | None = None,
+        skip: int | None = None,
+    ) -> Self:
+        """Read field data from files.
+
+        Parameters
+        ----------
+        path : path
+            The file of egos; a wide survey file; any file of an EgoWeb export; or a folder or zip archive
+            from Network Canvas, from EgoWeb, from `write`, or with files called egos, alters and ties.
+        alters, ties : path, optional
+            The other two of three files, as the R package egor has them.
+        ego, alter, shared_ids, weight, source, target, rating, no_tie, unknown
+            As in `from_tables`.
+        relation : str or list, optional
+            The types of tie among alters to use from Network Canvas (by default all), or the one set of tie
+            columns to use from a wide file.
+        alter_type : str, optional
+            The type of node that holds the alters, if Network Canvas has several.
+        alter_columns : list of str, optional
+            In a wide file, the alters' columns without their numbers. By default those with ``alter`` in
+            their names.
+        size : str or False, optional
+            In a wide file, the column that counts each ego's alters, unless it has a usual name such as
+            ``netsize``. Without one, an alter is a numbered set of columns with any answer.
+        missing_values : list, or dict of lists by column, optional
+            Codes for missing answers. For EgoWeb the default is -1 to -4.
+        encoding, sep, decimal, sheet, skip
+            As in `SocialNetwork.read`.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> from socinfluence import EgoSample
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     survey = pathlib.Path(folder, "survey.csv")
+        ...     _ = survey.write_text("id,alter_age_1,alter_age_2,1_to_2\\nann,30,40,1\\nbo,22,,\\n")
+        ...     sample = EgoSample.read(survey)
+        >>> sample.features()
+             size  density  alter_mean_age
+        id
+        ann   2.0      1.0            35.0
+        bo    1.0      0.0            22.0
+        """
+        table = TableOptions(encoding=encoding, sep=sep, decimal=decimal, sheet=sheet, skip=skip)
+        reader = Reader(table, missing_values, relation, alter_type, alter_columns, size)
+        options = Options(ego, alter, shared_ids, weight, source, target, rating, no_tie, unknown)
+        return cls._wrap(read_egos(path, alters, ties, reader, options))
 
     @property
     def egos(self) -> pd.Index:
@@ -245,6 +322,29 @@ class EgoBase:
         1       7         2
         """
         return ego_export.to_tables(self._data)
+
+    def write(self, folder: Any) -> None:
+        """Write the sample as CSV files that `read` turns back into it.
+
+        Parameters
+        ----------
+        folder : path
+            It is made if need be, and gets ``egos.csv``, ``alters.csv``, ``ties.csv`` if there are reports
+            of ties, and ``sample.json`` with the column types, the design and the row normalization.
+            Nothing about `others` is written.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import pandas as pd
+        >>> from socinfluence import EgoSample
+        >>> sample = EgoSample.from_tables(pd.DataFrame({"ego_id": [7]}), pd.DataFrame({"ego_id": [7, 7]}))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sample.row_normalize().write(folder)
+        ...     EgoSample.read(folder).A_ea.toarray().tolist()
+        [[0.5, 0.5]]
+        """
+        write_folder(self._data, folder)
 
     def __repr__(self) -> str:
         others = None if self._network is None else self._network.n_nodes - len(self._data.nodes)
