@@ -1,0 +1,95 @@
+"""Log-determinants estimated from fixed random sign probes, and the control of their error."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from socinfluence._linalg.logdet import LogDeterminant
+from socinfluence._linalg.threads import thread_map
+
+TOLERANCE = 0.1
+"""The largest error, in posterior SDs, that an approximate route may leave."""
+
+TRUNCATION = 0.003
+"""The part of it allowed for cutting a series or an iteration short."""
+
+_STANDARD_ERRORS = 3.0
+_CURVATURE_NOISE = 0.025
+_MOST_PROBES = 8192
+
+
+def probe_width(n: int) -> int:
+    """Probes that go through the matrix together."""
+    return 16 if n < 200_000 else 8
+
+
+def sign_probes(n: int, block: int) -> np.ndarray:
+    """The same block of +1 and -1 every time."""
+    width = probe_width(n)
+    packed = np.random.default_rng([block, n]).integers(0, 256, n * width // 8, dtype=np.uint8)
+    probes = np.unpackbits(packed).reshape(n, width).astype(np.float32)
+    probes *= 2
+    probes -= 1
+    return probes
+
+
+def standard_error(gradients: np.ndarray, covariance: np.ndarray) -> float:
+    """The standard error of the probes' mean gradient, as a shift in posterior SDs in its worst direction."""
+    shifts = gradients @ np.linalg.cholesky(covariance)
+    if not np.isfinite(shifts).all():
+        return np.inf
+    return float(np.linalg.norm(shifts - shifts.mean(axis=0), 2) / np.sqrt(len(shifts) * (len(shifts) - 1)))
+
+
+class ProbeEstimate(LogDeterminant):
+    """A mean over probes.
+
+    A few probes give the shape of the function. Many more, used once at the posterior's centre, correct
+    its level and slope, which is where nearly all of the error lies.
+    """
+
+    exact = False
+
+    def __init__(self, n: int, q: int) -> None:
+        self._n, self._blocks = n, 2
+        self._centre, self._correction = np.zeros(q), np.zeros(1 + q)
+
+    @abstractmethod
+    def _estimates(self, gamma: np.ndarray, block: int) -> np.ndarray:
+        """One row a probe: its estimate of the value, then of the gradient."""
+
+    def _each(self, gamma: np.ndarray, first: int, last: int) -> np.ndarray:
+        return np.concatenate(thread_map(lambda block: self._estimates(gamma, block), range(first, last)))
+
+    def slopes(self, gammas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        means = np.array([self._each(gamma, 0, self._blocks).mean(axis=0) for gamma in gammas])
+        means += self._correction
+        return means[:, 0] + (gammas - self._centre) @ self._correction[1:], means[:, 1:]
+
+    def refine(self, centre: np.ndarray, covariance: np.ndarray) -> float:
+        most = _MOST_PROBES // probe_width(self._n)
+        root = np.linalg.cholesky(covariance)
+        aside = centre - root @ np.ones(len(centre)) / np.sqrt(len(centre))
+        while True:
+            each = self._each(centre, 0, self._blocks)
+            bend = standard_error((self._each(aside, 0, self._blocks) - each)[:, 1:], covariance)
+            if not np.isfinite(bend):
+                return np.inf
+            if bend <= _CURVATURE_NOISE or self._blocks >= most:
+                break
+            self._blocks = _more(self._blocks, bend / _CURVATURE_NOISE, most)
+        base, blocks = each.mean(axis=0), self._blocks
+        while True:
+            error = _STANDARD_ERRORS * standard_error(each[:, 1:], covariance) + TRUNCATION
+            if error <= 0.9 * TOLERANCE or blocks >= most or not np.isfinite(error):
+                break
+            done, blocks = blocks, _more(blocks, error / (0.9 * TOLERANCE), most)
+            each = np.concatenate([each, self._each(centre, done, blocks)])
+        self._centre, self._correction = centre, each.mean(axis=0) - base
+        self.route = f"{self.route.split(',')[0]}, {len(each)} probes"
+        return error
+
+
+def _more(blocks: int, excess: float, most: int) -> int:
+    """An even number of blocks that should shrink a standard error by this factor."""
+    return int(min(most, 2 * np.ceil(blocks * excess**2 / 2)))

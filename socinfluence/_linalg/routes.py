@@ -1,0 +1,70 @@
+"""The choice between exact and approximate routes, by predicted fill."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from socinfluence._errors import FitError
+from socinfluence._linalg.iterative import neumann
+from socinfluence._linalg.logdet import Eigenvalues, Elimination, LogDeterminant
+from socinfluence._linalg.plan import Budget, Plan, components, make_plan
+from socinfluence._linalg.series import StoredTraces, TraceSeries
+from socinfluence._linalg.spectrum import cyclic_part, dense_work, entry_rows, scale_rows
+
+CHEAP = Budget(seconds=0.02, updates=4e6, visits=3e6)
+"""An exact route within this budget is taken at once."""
+
+AFFORDABLE = Budget(seconds=15.0, updates=6e7)
+"""An exact route within this one is taken on request, or when the series fails."""
+
+_CHEAP_FOR_ONE_TERM = Budget(seconds=0.003, updates=1e6, visits=5e5)
+_EIGENVALUE_WORK = 1e8
+_SMALL_COMPONENT = 100
+
+
+def plan_for(A: sparse.csr_array, budget: Budget) -> Plan | None:
+    """A plan for ``I - R A``. Many small groups are worth eliminating even when their sum is not cheap."""
+    n, rows = A.shape[0], entry_rows(A)
+    plan = make_plan(n, rows, A.indices, budget)
+    may_be_groups = plan is None and budget != AFFORDABLE and np.diff(A.indptr).max() < _SMALL_COMPONENT
+    if may_be_groups and np.bincount(components(n, rows, A.indices)).max() <= _SMALL_COMPONENT:
+        return make_plan(n, rows, A.indices, Budget(0.1, 2e7))
+    return plan
+
+
+def log_determinant(A: sparse.csr_array, W: np.ndarray, budget: Budget | None) -> LogDeterminant | None:
+    """An exact route within the budget (None if there is none), or with no budget the series."""
+    cyclic, labels = cyclic_part(A)
+    one_term = W.shape[1] == 1
+    if budget is None:
+        return (StoredTraces if one_term else TraceSeries)(cyclic, W)
+    if one_term and dense_work(labels) <= _EIGENVALUE_WORK:
+        return Eigenvalues(cyclic, labels, W)
+    plan = plan_for(cyclic, _CHEAP_FOR_ONE_TERM if one_term and budget == CHEAP else budget)
+    return None if plan is None else Elimination(cyclic, W, plan)
+
+
+def spread(A: sparse.csr_array, r: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """``(I - Diag(r) A)^-1 right``, once."""
+    B, n = scale_rows(A, r), len(r)
+    if n > 1000:
+        with np.errstate(over="ignore", invalid="ignore"):
+            solved = neumann(B, right.reshape(n, -1), 1e-11)
+        if np.isfinite(solved).all():
+            return solved.reshape(right.shape)
+        if plan_for(A, AFFORDABLE) is None:
+            raise FitError(
+                "These susceptibilities give R A a spectral radius near or above 1, and the network is too "
+                "large to solve such a process exactly. Use smaller susceptibilities, or row_normalize()."
+            )
+    try:
+        factors = splu(sparse.csc_array(sparse.eye_array(n) - B), permc_spec="MMD_AT_PLUS_A")
+        pivots = np.abs(factors.U.diagonal())
+        if pivots.min() > 1e-12 * pivots.max():
+            return np.asarray(factors.solve(np.asarray(right, dtype=float)))
+    except RuntimeError:
+        pass
+    raise FitError(
+        "These susceptibilities give R A an eigenvalue of exactly 1, so the process has no solution. "
+        "Use smaller susceptibilities."
+    )

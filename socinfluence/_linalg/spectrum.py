@@ -1,0 +1,83 @@
+"""Eigenvalues of a sparse matrix, by strongly connected component."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import ArpackError, eigs
+
+_DENSE_RADIUS_WORK = 3e7
+
+
+def entry_rows(matrix: sparse.csr_array) -> np.ndarray:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
+
+
+def scale_rows(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array:
+    """``Diag(factors) matrix``."""
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def cyclic_part(matrix: sparse.csr_array) -> tuple[sparse.csr_array, np.ndarray]:
+    """The ties that lie on a cycle, which alone bear on eigenvalues, and each node's strong component."""
+    labels = connected_components(matrix, connection="strong")[1]
+    inside = labels[entry_rows(matrix)] == labels[matrix.indices]
+    if inside.all():
+        return matrix, labels
+    part = matrix.copy()
+    part.data[~inside] = 0
+    part.eliminate_zeros()
+    return part, labels
+
+
+def dense_work(labels: np.ndarray) -> float:
+    """The sum of the cubes of the components' sizes."""
+    sizes = np.bincount(labels).astype(float)
+    return float(np.sum(sizes[sizes > 1] ** 3))
+
+
+def eigenvalues(cyclic: sparse.csr_array, labels: np.ndarray) -> np.ndarray:
+    """All eigenvalues but the zeros of nodes on no cycle. Components of one size go in one batch."""
+    size = np.bincount(labels)[labels]
+    order = np.argsort(labels, kind="stable")
+    rows, position = entry_rows(cyclic), np.zeros(len(labels), dtype=int)
+    found = [np.zeros(0, dtype=complex)]
+    for m in np.unique(size[size > 1]):
+        members = order[size[order] == m]
+        position[members] = np.arange(len(members))
+        inside = size[rows] == m
+        blocks = np.zeros((len(members), m))
+        blocks[position[rows[inside]], position[cyclic.indices[inside]] % m] = cyclic.data[inside]
+        found.append(np.linalg.eigvals(blocks.reshape(-1, m, m)).ravel())
+    return np.concatenate(found)
+
+
+def spectral_radius(matrix: sparse.csr_array) -> float:
+    """The largest modulus of an eigenvalue: exact for small components, otherwise to about two digits."""
+    cyclic, labels = cyclic_part(matrix)
+    if not cyclic.data.any():
+        return 0.0
+    sums = np.abs(cyclic.sum(axis=1))[np.diff(cyclic.indptr) > 0]
+    one_sign = cyclic.data.min() >= 0 or cyclic.data.max() <= 0
+    if one_sign and np.ptp(sums) <= 1e-9 * sums.max():
+        return float(sums.max())
+    if dense_work(labels) <= _DENSE_RADIUS_WORK:
+        return float(np.abs(eigenvalues(cyclic, labels)).max())
+    vector = 1 + np.random.default_rng(0).standard_normal(len(labels)) / 2
+    try:
+        return float(np.abs(eigs(cyclic, 1, v0=vector, ncv=16, tol=4e-3, maxiter=30)[0][0]))
+    except ArpackError:
+        return _growth_rate(cyclic, vector)
+
+
+def _growth_rate(matrix: sparse.csr_array, vector: np.ndarray, steps: int = 200) -> float:
+    """Gelfand's formula, for spectra such as a ring's where no eigenvalue stands out."""
+    growth = []
+    for _ in range(steps):
+        vector = matrix @ vector
+        growth.append(float(np.linalg.norm(vector)))
+        if growth[-1] == 0:
+            return 0.0
+        vector /= growth[-1]
+    return float(np.exp(np.mean(np.log(growth[steps // 2 :]))))
