@@ -1,0 +1,126 @@
+"""Local polynomials that stand in for a costly structure, as long as exact evaluations bear them out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from socinfluence._inference.modes import Mode
+from socinfluence._inference.posterior import Posterior, conditional_error
+from socinfluence._linalg.polynomial import Polynomial, exponents
+from socinfluence._linalg.structures import Slopes, Structure
+
+_REACH = 7.0
+"""How many SDs beyond the typical distance a patch answers for."""
+
+_TOLERANCE = 0.03
+
+
+@dataclass(frozen=True)
+class Patch:
+    """Polynomials in ``whiten @ (gamma - centre)``."""
+
+    centre: np.ndarray
+    whiten: np.ndarray
+    gram: Polynomial
+    logdet: Polynomial
+
+    def local(self, gammas: np.ndarray) -> np.ndarray:
+        return np.asarray((gammas - self.centre) @ self.whiten.T)
+
+
+class Expansion(Structure):
+    """Answers from the nearest patch, and gives NaN beyond the reach of all."""
+
+    def __init__(self, source: Structure, patches: list[Patch], reach: float = _REACH) -> None:
+        self.q, self.mirrored, self.sign_weak = source.q, source.mirrored, source.sign_weak
+        self.route = f"{source.route}, expanded about the mode"
+        self.patches, self._reach = patches, reach + np.sqrt(source.q)
+
+    def _gather(self, gammas: np.ndarray, with_slopes: bool) -> list[np.ndarray]:
+        distances = np.array([np.linalg.norm(patch.local(gammas), axis=1) for patch in self.patches])
+        nearest = np.where(distances.min(axis=0) <= self._reach, distances.argmin(axis=0), -1)
+        shape = self.patches[0].gram.coefficients.shape[1:]
+        shapes = [shape, (), (self.q, *shape), (self.q,)][: 4 if with_slopes else 2]
+        results = [np.full((len(gammas), *each), np.nan) for each in shapes]
+        for index, patch in enumerate(self.patches):
+            rows = np.flatnonzero(nearest == index)
+            if not len(rows):
+                continue
+            x = patch.local(gammas[rows])
+            results[0][rows], results[1][rows] = patch.gram(x), patch.logdet(x)
+            if with_slopes:
+                results[2][rows] = np.einsum("bkij,kl->blij", patch.gram.slopes(x), patch.whiten)
+                results[3][rows] = patch.logdet.slopes(x) @ patch.whiten
+        return results
+
+    def evaluate(self, gammas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        gram, logdet = self._gather(gammas, False)
+        return gram, logdet
+
+    def slopes(self, gammas: np.ndarray) -> Slopes:
+        return Slopes(*self._gather(gammas, True))
+
+
+def _patch(degree: int, centre: np.ndarray, root: np.ndarray, points: np.ndarray, exact: Slopes) -> Patch:
+    """Fitted to slopes at ``centre + root @ point``, where the first point is 0."""
+    d_gram, d_logdet = np.einsum("bkij,kl->blij", exact.d_gram, root), exact.d_logdet @ root
+    gram = Polynomial.from_slopes(degree, exact.gram[0], points, d_gram)
+    logdet = Polynomial.from_slopes(degree, exact.logdet[0], points, d_logdet)
+    return Patch(centre, np.linalg.inv(root), gram, logdet)
+
+
+def quadratic(structure: Structure, centre: np.ndarray, root: np.ndarray) -> Patch | None:
+    """From the slopes at the centre and one step along each column of ``root``."""
+    points = np.vstack([np.zeros(structure.q), np.eye(structure.q)])
+    exact = structure.slopes(centre + points @ root.T)
+    return _patch(2, centre, root, points, exact) if _finite(exact) else None
+
+
+def _finite(exact: Slopes) -> bool:
+    return all(np.isfinite(part).all() for part in exact)
+
+
+def _sphere(rng: np.random.Generator, count: int, q: int, radius: float) -> np.ndarray:
+    """Pairs of opposite points."""
+    points = rng.standard_normal((-(-count // 2), q))
+    points *= radius / np.linalg.norm(points, axis=1, keepdims=True)
+    return np.vstack([points, -points])
+
+
+def checked_patch(posterior: Posterior, mode: Mode) -> tuple[Patch, float] | None:
+    """The patch of lowest degree that passes at fresh points in the tails, with its error there in SDs."""
+    structure, q1, q = posterior.structure, posterior.q1, posterior.structure.q
+    centre, root = mode.theta[q1:], np.linalg.cholesky(mode.covariance[q1:, q1:])
+    rng = np.random.default_rng(0)
+    points = np.vstack([np.zeros(q), np.eye(q) / 2])
+    exact = structure.slopes(centre + points @ root.T)
+    for degree in range(2, 7):
+        needed = 1.5 * len(exponents(q, degree)) / q + q if degree > 2 else 0
+        if needed > 150:
+            break
+        if needed > len(points):
+            extra = _sphere(rng, int(needed) + 1 - len(points), q, np.sqrt(q) + 1)
+            extra *= rng.uniform(0.5, 1.2, (len(extra), 1))
+            points, exact = (
+                np.vstack([points, extra]),
+                _joined(exact, structure.slopes(centre + extra @ root.T)),
+            )
+        fresh = _sphere(rng, 2 if degree == 2 else 4, q, np.sqrt(q) + 1 + 0.1 * degree)
+        tested = structure.slopes(centre + fresh @ root.T)
+        if not (_finite(exact) and _finite(tested)):
+            break
+        patch = _patch(degree, centre, root, points, exact)
+        thetas = np.column_stack([np.tile(mode.theta[:q1], (len(fresh), 1)), centre + fresh @ root.T])
+        rough = Expansion(structure, [patch]).slopes(thetas[:, q1:])
+        missed = posterior.gradient_given(thetas, rough)[1] - posterior.gradient_given(thetas, tested)[1]
+        # A wrong slope at distance t moves the mean, or the SD, by about 1 / t of itself.
+        shift = np.linalg.norm(missed @ mode.root, axis=1) / np.linalg.norm(fresh, axis=1)
+        error = float(max(shift.max(), conditional_error(posterior, thetas, tested.gram, rough.gram).max()))
+        if error <= _TOLERANCE:
+            return patch, error
+        points, exact = np.vstack([points, fresh]), _joined(exact, tested)
+    return None
+
+
+def _joined(first: Slopes, second: Slopes) -> Slopes:
+    return Slopes(*(np.concatenate(pair) for pair in zip(first, second, strict=True)))

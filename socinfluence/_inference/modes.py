@@ -1,0 +1,172 @@
+"""The modes of the marginal posterior, climbed from many starts at once.
+
+Coordinates are standardized: the data carry about ``n`` units of information on each.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import softmax
+
+from socinfluence._inference.posterior import Posterior, cholesky
+
+_MOST_STEPS = 250
+_NEGLIGIBLE = 12.0
+"""A mode this far below the best in log mass is forgotten."""
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A local maximum with its normal approximation."""
+
+    theta: np.ndarray
+    covariance: np.ndarray
+    value: float
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        return np.linalg.cholesky(self.covariance)
+
+    @cached_property
+    def log_mass(self) -> float:
+        return float(self.value + np.log(np.diag(self.root)).sum() + len(self.theta) * np.log(2 * np.pi) / 2)
+
+    def distance(self, thetas: np.ndarray) -> np.ndarray:
+        """In SDs."""
+        return np.asarray(np.linalg.norm(np.linalg.solve(self.root, (thetas - self.theta).T), axis=0))
+
+
+def shares(modes: list[Mode]) -> np.ndarray:
+    return np.asarray(softmax([mode.log_mass for mode in modes]))
+
+
+def mirror(posterior: Posterior, thetas: np.ndarray) -> np.ndarray:
+    """The same points with the sign of ``gamma_eps`` reversed."""
+    return thetas * np.where(np.arange(posterior.dimension) < posterior.q1, 1.0, -1.0)
+
+
+def broad_scale(posterior: Posterior) -> np.ndarray:
+    """The spread of plausible values, before seeing the outcome."""
+    return np.where(np.arange(posterior.dimension) < posterior.q1, 1.0, 0.35)
+
+
+def climb(
+    posterior: Posterior, starts: np.ndarray, inverse: np.ndarray | None = None, tolerance: float = 0.02
+) -> list[Mode]:
+    """BFGS from every start, in step. Returns the ends that converged, with rough covariances.
+
+    ``tolerance`` is the distance left to the top, in SDs.
+    """
+    count, d = starts.shape
+    x = starts.copy()
+    H = np.array(np.broadcast_to(np.eye(d) / posterior.n if inverse is None else inverse, (count, d, d)))
+    value, slope = posterior.gradient(x)
+    reach, done = np.ones(count), np.zeros(count, dtype=bool)
+    alive = np.isfinite(value)
+    # An approximate gradient is not quite that of the approximate value.
+    slack = 0.0 if posterior.structure.exact else 0.2
+    for iteration in range(_MOST_STEPS):
+        direction = np.einsum("bij,bj->bi", H, slope)
+        left = np.sqrt(np.abs((direction * slope).sum(axis=1)))
+        done |= alive & (left < tolerance)
+        alive &= reach > (1e-9 if slack == 0 else 1e-3)
+        if iteration > 30 and done.any():
+            alive &= done | (value + left**2 * 10 > value[done].max() - 3 * _NEGLIGIBLE)
+        going = np.flatnonzero(alive & ~done)
+        if not len(going):
+            break
+        longest = (0.5 + np.linalg.norm(x[going], axis=1)) / np.linalg.norm(direction[going], axis=1)
+        length = reach[going] = np.minimum(reach[going], longest)
+        step = length[:, None] * direction[going]
+        new_value, new_slope = posterior.gradient(x[going] + step)
+        gain, expected = new_value - value[going], length * left[going] ** 2
+        accepted = gain >= 1e-4 * expected - slack * length * left[going]
+        shrink = np.where(np.isfinite(gain), np.clip(expected / (2 * (expected - gain)), 0.1, 0.5), 0.5)
+        moved, s = going[accepted], step[accepted]
+        change = slope[moved] - new_slope[accepted]
+        curved = (s * change).sum(axis=1) > 1e-3 * expected[accepted] * length[accepted].clip(max=1)
+        H[moved[curved]] = _bfgs(H[moved[curved]], s[curved], change[curved])
+        H[moved[~curved]] *= 2
+        x[moved], value[moved], slope[moved] = x[moved] + s, new_value[accepted], new_slope[accepted]
+        reach[going] = np.where(accepted, np.minimum(1, 4 * length), length * shrink)
+    usable = done & np.isfinite(cholesky(H)).all(axis=(1, 2))
+    return _distinct([Mode(x[i], H[i], value[i]) for i in np.flatnonzero(usable)], 3 * _NEGLIGIBLE)
+
+
+def _bfgs(H: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
+    scaled = step / (step * change).sum(axis=1, keepdims=True)
+    projector = np.eye(step.shape[1]) - scaled[:, :, None] * change[:, None]
+    updated = projector @ H @ projector.swapaxes(1, 2) + scaled[:, :, None] * step[:, None]
+    return np.asarray((updated + updated.swapaxes(1, 2)) / 2)
+
+
+def _distinct(modes: list[Mode], depth: float = _NEGLIGIBLE) -> list[Mode]:
+    """The modes by falling height, without repeats or those of no weight."""
+    kept: list[Mode] = []
+    floor = max((mode.log_mass for mode in modes), default=0) - depth
+    for mode in sorted(modes, key=lambda mode: -round(mode.value, 6)):
+        if mode.log_mass > floor and all(other.distance(mode.theta[None])[0] > 0.3 for other in kept):
+            kept.append(mode)
+    return kept
+
+
+def polish(posterior: Posterior, rough: Mode) -> Mode | None:
+    """Newton steps, with the Hessian from differences of the gradient. None at a saddle."""
+    mode, d = rough, len(rough.theta)
+    for _ in range(12):
+        offsets = 1e-3 * mode.root.T
+        values, slopes = posterior.gradient(mode.theta + np.vstack([np.zeros(d), offsets, -offsets]))
+        curvature = (slopes[1 + d :] - slopes[1 : 1 + d]) @ mode.root / 2e-3
+        curvature = (curvature + curvature.T) / 2
+        if not np.isfinite(values).all() or np.linalg.eigvalsh(curvature)[0] <= 1e-10:
+            return None
+        covariance = mode.root @ np.linalg.solve(curvature, mode.root.T)
+        step = covariance @ slopes[0]
+        left = np.sqrt(abs(step @ slopes[0]))
+        mode = Mode(mode.theta + step / max(1.0, left), (covariance + covariance.T) / 2, values[0])
+        if left < 1e-4:
+            return mode
+    return None
+
+
+def modes_from(
+    posterior: Posterior, starts: np.ndarray, known: list[Mode], inverse: np.ndarray | None = None
+) -> list[Mode]:
+    """The known modes and any new ones reached from these starts."""
+    modes = list(known)
+    for rough in climb(posterior, starts, inverse):
+        if all(mode.distance(rough.theta[None])[0] > 0.3 for mode in modes):
+            mode = polish(posterior, rough)
+            modes = _distinct([*modes, mode]) if mode else modes
+    return modes
+
+
+def find_modes(posterior: Posterior) -> list[Mode]:
+    """Climb from the origin and from scattered points, then from around the best top and its mirror image.
+
+    The starts are fixed, so the modes do not depend on the user's seed.
+    """
+    d = posterior.dimension
+    if d == 0:
+        return [Mode(np.zeros(0), np.zeros((0, 0)), posterior.log_density(np.zeros((1, 0)))[0])]
+    rng = np.random.default_rng(0)
+    count = min(8, 2 + 2 * d)
+    scattered = rng.standard_normal((12 * count, d)) * broad_scale(posterior)
+    scattered *= rng.uniform(0.2, 2, (len(scattered), 1))
+    best = np.argsort(-posterior.log_density(scattered))[: count // 2]
+    starts = np.vstack([np.zeros(d), scattered[best], scattered[: count // 2]])
+    modes = modes_from(posterior, starts, [])
+    for _ in range(4):
+        if not modes:
+            break
+        top = modes[0]
+        hops = rng.standard_normal((count // 2, d))
+        hops *= 5 / np.linalg.norm(hops, axis=1, keepdims=True)
+        starts = top.theta + np.vstack([hops, -hops]) @ top.root.T
+        if posterior.structure.sign_weak:
+            starts = np.vstack([starts, mirror(posterior, np.array([mode.theta for mode in modes]))])
+        modes = modes_from(posterior, starts, modes, top.covariance)
+        if modes[0] is top:
+            break
+    return modes

@@ -1,0 +1,97 @@
+"""Finding the modes, and a posterior that is cheap to evaluate around them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from socinfluence._inference.expansion import Expansion, checked_patch, quadratic
+from socinfluence._inference.modes import Mode, climb, find_modes, mirror, modes_from, polish
+from socinfluence._inference.posterior import Posterior
+from socinfluence._linalg.probes import TOLERANCE
+
+_COSTLY = 1e-3
+"""Seconds an evaluation, beyond which a structure is worth expanding."""
+
+_SEARCHABLE = 0.03
+"""Seconds an evaluation, up to which scattered starts are affordable."""
+
+
+@dataclass(frozen=True)
+class Survey:
+    """The posterior to draw from, its modes by falling height, and its error in posterior SDs."""
+
+    posterior: Posterior
+    modes: list[Mode]
+    error: float = 0.0
+
+    @property
+    def local(self) -> bool:
+        return isinstance(self.posterior.structure, Expansion)
+
+
+def survey(posterior: Posterior) -> Survey | None:
+    """None where no mode could be reached, or an approximate route could not be made accurate."""
+    structure = posterior.structure
+    if structure.exact and structure.seconds <= _SEARCHABLE:
+        modes = find_modes(posterior)
+    else:
+        modes = _guided_modes(posterior)
+    if not modes:
+        return None
+    if structure.exact and structure.seconds <= _COSTLY:
+        return Survey(posterior, modes)
+    for _ in range(3):
+        best = modes[0]
+        error = structure.refine(best.theta[posterior.q1 :], best.covariance[posterior.q1 :, posterior.q1 :])
+        if not error < TOLERANCE:
+            return None
+        found = _expanded(posterior, modes, error)
+        if found is None:
+            return None
+        # The checks were made on the scale of a rough covariance, and hold only if that was about right.
+        stretch = np.linalg.svd(
+            np.linalg.solve(best.root, found.modes[0].root)[posterior.q1 :, posterior.q1 :]
+        )[1]
+        if not found.local or (stretch.max() < 1.5 and best.distance(found.modes[0].theta[None])[0] < 1):
+            if error * stretch.max() < TOLERANCE:
+                return Survey(found.posterior, found.modes, max(found.error, error * stretch.max()))
+        modes = found.modes
+    return None
+
+
+def _guided_modes(posterior: Posterior) -> list[Mode]:
+    """Search a quadratic about the origin, where every route is cheap, then climb the real thing from there."""
+    structure, q1 = posterior.structure, posterior.q1
+    patch = quadratic(structure, np.zeros(structure.q), 1e-4 * np.eye(structure.q))
+    guides = find_modes(posterior.on(Expansion(structure, [patch], reach=1e4))) if patch else []
+    start = guides[0].theta.copy() if guides else np.zeros(posterior.dimension)
+    inverse = guides[0].covariance if guides else None
+    if structure.sign_weak and np.linalg.norm(start[q1:]) < 0.1:
+        start[q1:] += 0.2 / np.sqrt(structure.q)
+    for _ in range(6):
+        starts = np.vstack([start, mirror(posterior, start)]) if structure.sign_weak else start[None]
+        if modes := climb(posterior, starts, inverse, tolerance=0.1):
+            return modes
+        if np.isfinite(posterior.log_density(start[None])[0]):
+            break
+        start[q1:] *= 0.6
+    return []
+
+
+def _expanded(posterior: Posterior, modes: list[Mode], error: float) -> Survey | None:
+    """The posterior on checked patches about the modes, or as it is if one of them fails."""
+    checked = [checked_patch(posterior, mode) for mode in modes]
+    patches = [each for each in checked if each is not None]
+    starts = np.array([mode.theta for mode in modes])
+    if len(patches) == len(modes):
+        local = posterior.on(Expansion(posterior.structure, [patch for patch, _ in patches]))
+        if posterior.q1:
+            scattered = np.tile(starts[0], (8, 1))
+            scattered[:, : posterior.q1] = 1.5 * np.random.default_rng(0).standard_normal((8, posterior.q1))
+            starts = np.vstack([starts, scattered])
+        if found := modes_from(local, starts, [], modes[0].covariance):
+            return Survey(local, found, float(np.hypot(error, max(missed for _, missed in patches))))
+    if not posterior.structure.exact:
+        return None
+    polished = [mode for rough in modes if (mode := polish(posterior, rough))]
+    return Survey(posterior, polished) if polished else None
