@@ -1,0 +1,129 @@
+"""What a reader of a fit must be told, in plain words."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri
+
+from socinfluence._errors import some
+from socinfluence._inference.modes import shares
+from socinfluence._inference.posterior import Posterior
+from socinfluence._inference.result import Draws
+from socinfluence._model.design import Design
+
+
+def sign_status(posterior: Posterior, found: Draws) -> str:
+    """Whether the data tell gamma from -gamma: 'identified', 'ambiguous' or 'not identified'."""
+    if posterior.structure.mirrored:
+        return "not identified"
+    if posterior.structure.sign_weak and found.modes:
+        gammas = np.array([mode.theta[posterior.q1 :] for mode in found.modes])
+        if shares(found.modes)[gammas @ gammas[0] < 0].sum() > 0.05:
+            return "ambiguous"
+    return "identified"
+
+
+def of_fit(design: Design, posterior: Posterior, found: Draws, diagnostics: dict[str, Any]) -> list[str]:
+    return [
+        *design.cautions,
+        *_computation(posterior, found, diagnostics),
+        *_process(design, diagnostics),
+        *_identification(posterior, found, diagnostics),
+        *_correlated_terms(design),
+        *_prior_pull(posterior, found),
+    ]
+
+
+def _computation(posterior: Posterior, found: Draws, diagnostics: dict[str, Any]) -> Iterator[str]:
+    ess, r_hat = diagnostics["ess"], diagnostics["r_hat"]
+    if not ess >= min(400, len(found.sigma) / 10) or r_hat > 1.05 + (len(found.sigma) < 2000) * 0.03:
+        yield (
+            f"The chains mixed poorly (effective draws {ess:,.0f}, R-hat {r_hat:.2f}), so the intervals and the "
+            "evidence may be wrong. Ask for more draws, or use fewer susceptibility terms."
+        )
+    if found.method == "laplace" and diagnostics["modes"] > 1 and not posterior.structure.sign_weak:
+        yield (
+            f"The posterior has {diagnostics['modes']} modes, and these Laplace intervals describe only the "
+            f"highest, which holds about {shares(found.modes)[0]:.0%} of it. Use method='auto'."
+        )
+
+
+def _process(design: Design, diagnostics: dict[str, Any]) -> Iterator[str]:
+    if diagnostics["spectral_radius"] >= 1:
+        yield (
+            f"The fitted process is {design.kind.unstable}: R A has a spectral radius of "
+            f"{diagnostics['spectral_radius']:.2f}, not under 1. The likelihood is valid, but it cannot be read as "
+            "influence that fades with distance. Consider row_normalize() or the term inverse_degree."
+        )
+
+
+def _identification(posterior: Posterior, found: Draws, diagnostics: dict[str, Any]) -> Iterator[str]:
+    reading = (
+        "Read its size from the summary's abs_ columns; an average over both signs is not 'no influence'."
+    )
+    if diagnostics["sign"] == "not identified":
+        yield (
+            "The sign of susceptibility is not identified: no ego names another, so conformity and contrast fit "
+            f"equally well. {reading}"
+        )
+    elif diagnostics["sign"] == "ambiguous":
+        yield (
+            "The sign of susceptibility is ambiguous: few egos name each other, and the posterior has modes of "
+            f"both signs. {reading}"
+        )
+    elif posterior.structure.q and np.linalg.norm(_centred(found.theta[:, posterior.q1 :]), 2) > 0.3:
+        yield (
+            "Susceptibility is weakly identified: the data say little about it, so its intervals owe much to the "
+            "prior. Use fewer susceptibility terms, or more people."
+        )
+    if posterior.q1:
+        peers = found.beta[:, posterior.p1 :]
+        centred = _centred(peers)
+        wald = peers.mean(axis=0) @ np.linalg.lstsq(centred.T @ centred, peers.mean(axis=0), rcond=None)[0]
+        if wald < chdtri(posterior.p2, 0.003):
+            yield (
+                "covariate_susceptibility is weakly identified: it scales the effect of peers' covariates, which "
+                "is not clearly different from zero. Do not read much into it, or leave it out."
+            )
+
+
+def _centred(draws: np.ndarray) -> np.ndarray:
+    """A square root of the draws' covariance."""
+    return np.asarray((draws - draws.mean(axis=0)) / np.sqrt(len(draws)))
+
+
+def _correlated_terms(design: Design) -> Iterator[str]:
+    for name in ("covariate_susceptibility", "susceptibility"):
+        block = design.blocks[name]
+        if len(block.names) < 2:
+            continue
+        values = block.values[~design.names_nobody]
+        # The levels of one category exclude each other by construction, which is no cause for concern.
+        varying = (np.ptp(values, axis=0) > 0) & ~np.array(["[" in term for term in block.names])
+        if varying.sum() < 2:
+            continue
+        inflation = np.diag(np.linalg.pinv(np.corrcoef(values[:, varying].T)))
+        if inflation.max() > 3.5:
+            terms = np.array(block.names)[varying][inflation > 0.6 * inflation.max()]
+            yield (
+                f"In {name}, the terms {some(terms)} are strongly correlated (multiple correlation "
+                f"{np.sqrt(1 - 1 / inflation.max()):.2f}), so their separate effects are hard to tell apart. "
+                "Read them together, or keep one."
+            )
+
+
+def _prior_pull(posterior: Posterior, found: Draws) -> Iterator[str]:
+    prior, variance = posterior.prior, np.median(found.sigma) ** 2
+    away = np.median(found.beta, axis=0) - prior.beta_mean
+    added = prior.b + away @ prior.beta_precision @ away
+    added += prior.tied * posterior.prior_form(np.median(found.theta, axis=0)[None])[0]
+    share = added / (variance * posterior.a_star) - (1 - posterior.n / posterior.a_star)
+    if share > 0.1:
+        remedy = (
+            "Centre and scale the data, or use the default prior." if prior.tied else "Widen si.WeakPrior."
+        )
+        yield (
+            f"The prior, not the residuals, supplies about {min(share, 1):.0%} of sigma^2, which inflates sigma "
+            f"and widens every interval. {remedy}"
+        )

@@ -1,0 +1,59 @@
+"""What given susceptibilities imply on a graph, before any data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from socinfluence._errors import InputError, check_choice, nearest
+from socinfluence._graph.data import NetworkData
+from socinfluence._graph.ids import clean_ids, match_ids
+from socinfluence._linalg.kinds import KINDS, outcomes
+from socinfluence._model.formulas import is_missing
+from socinfluence._model.people import per_node
+
+_MOST_NODES = 5000
+
+
+def numbers(data: NetworkData, values: Any, argument: str) -> pd.Series:
+    """`per_node` values that must be numbers."""
+    column = per_node(data, values, argument).infer_objects()
+    if not pd.api.types.is_numeric_dtype(column):
+        raise InputError(
+            f"{column.name!r} holds text or categories, and numbers are needed. Recode it with assign()."
+        )
+    return column.astype(float)
+
+
+def _susceptibilities(data: NetworkData, rho: Any) -> np.ndarray:
+    column = numbers(data, rho, "rho")
+    if is_missing(column).any():
+        raise InputError("rho has missing or infinite values. Give every node a number.")
+    return np.asarray(column.to_numpy())
+
+
+def covariance(data: NetworkData, kind: str, rho: Any, sigma: float) -> pd.DataFrame:
+    check_choice("kind", kind, KINDS)
+    if data.n_nodes > _MOST_NODES:
+        raise InputError(
+            f"A covariance table is for graphs of up to {_MOST_NODES:,} nodes. Take a subgraph()."
+        )
+    root = KINDS[kind].errors(data.adjacency(), _susceptibilities(data, rho), sigma * np.eye(data.n_nodes))
+    return pd.DataFrame(root @ root.T, index=data.nodes.index, columns=data.nodes.index)
+
+
+def position(data: NetworkData, node: Any) -> int:
+    place = int(match_ids(clean_ids([node]), data.nodes.index)[0])
+    if place < 0:
+        raise InputError(f"There is no node {node!r}. {nearest(node, data.nodes.index[:10_000])}")
+    return place
+
+
+def shock(data: NetworkData, node: Any, rho: Any, to: str) -> pd.DataFrame:
+    """Everyone's response, under each kind, to one more unit of one person's error or covariate."""
+    check_choice("to", to, ("error", "covariate"))
+    A, r, unit = data.adjacency(), _susceptibilities(data, rho), np.zeros(data.n_nodes)
+    unit[position(data, node)] = 1
+    mean, error = (0 * unit, unit) if to == "error" else (unit + r * (A @ unit), 0 * unit)
+    responses = {name: outcomes(kind, A, r, mean, error[:, None])[:, 0] for name, kind in KINDS.items()}
+    return pd.DataFrame(responses, index=data.nodes.index)
