@@ -1,0 +1,276 @@
+"""The fitted model that a user holds."""
+
+import os
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from socinfluence._errors import InputError, check_count, require
+from socinfluence._io.atomic import atomic_write
+from socinfluence._model.design import Design
+from socinfluence._model.estimate import Estimate, Seed, generator
+from socinfluence._model.simulation import draw_outcomes
+from socinfluence._results import pictures, report, storage, tables, words
+from socinfluence._results.autocorrelation import Autocorrelation, autocorrelation, moran_lag
+from socinfluence._results.impacts import impacts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class InfluenceFit:
+    """A fitted influence model. Get one from ``influence_model`` or `load`.
+
+    Examples
+    --------
+    >>> import socinfluence as si
+    >>> net = si.datasets.simulated_classrooms()
+    >>> fit = net.influence_model("misb ~ imp + sub", "moving_average", susceptibility="tlks", seed=1)
+    >>> fit.summary().loc["susceptibility"].index.tolist()
+    ['Intercept', 'tlks']
+    >>> fit.susceptibility().columns.tolist()
+    ['mean', 'sd', 'lower', 'upper', 'names_nobody']
+    """
+
+    def __init__(self, design: Design, estimate: Estimate) -> None:
+        self._design, self._estimate = design, estimate
+
+    def __repr__(self) -> str:
+        return words.as_text(self._design, self._estimate, self.summary())
+
+    def _repr_html_(self) -> str:
+        return words.as_html(self._design, self._estimate, self.summary())
+
+    def summary(self, level: float = 0.95) -> pd.DataFrame:
+        """Posterior ``mean``, ``sd``, equal-tailed ``lower`` and ``upper``, and ``p_positive``, by (block, term).
+
+        Where an egocentric sample hides the sign of susceptibility, ``abs_mean``, ``abs_lower``, ``abs_upper``
+        and ``note`` are added. If it hides the sign entirely, ``mean`` is missing for those terms.
+        """
+        return tables.summary(self._design, self._estimate, level)
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """One equally weighted posterior draw a row, with (block, term) columns."""
+        return pd.DataFrame(self._estimate.draws, columns=self._design.index.copy(), copy=True).rename_axis(
+            "draw"
+        )
+
+    @property
+    def mode(self) -> pd.DataFrame:
+        """The highest ``mode`` of the susceptibility coefficients' marginal posterior, and the ``sd`` there."""
+        index = self._design.index[self._design.columns("covariate_susceptibility").start : -1]
+        return pd.DataFrame(self._estimate.mode, index=index, columns=["mode", "sd"], copy=True)
+
+    @property
+    def kind(self) -> str:
+        """The kind of model."""
+        return self._design.model.kind
+
+    @property
+    def method(self) -> str:
+        """What made the draws: ``"laplace"`` or ``"mcmc"``."""
+        return str(self._estimate.diagnostics["method"])
+
+    @property
+    def n_nodes(self) -> int:
+        """The number of people whose outcomes were fitted."""
+        return len(self._design.y)
+
+    @property
+    def dropped(self) -> pd.Index:
+        """The ids left out by ``missing="drop"``."""
+        return self._design.dropped.copy()
+
+    @property
+    def warnings(self) -> list[str]:
+        """The warnings given when the model was fitted."""
+        return list(self._estimate.warnings)
+
+    @property
+    def diagnostics(self) -> pd.Series:
+        """What was done and how well it went, by name. Entries that do not apply are missing."""
+        return pd.Series(self._estimate.diagnostics, dtype=object, name="diagnostics")
+
+    @property
+    def log_evidence(self) -> float:
+        """The log marginal likelihood, which depends on the prior. Missing if that is improper."""
+        return self._estimate.log_evidence
+
+    @property
+    def log_evidence_error(self) -> float:
+        """The Monte Carlo error of `log_evidence`. Missing for ``method="laplace"``, whose value is unchecked."""
+        return self._estimate.log_evidence_error
+
+    def susceptibility(self, channel: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
+        """Each person's susceptibility: ``mean``, ``sd``, ``lower``, ``upper`` and ``names_nobody``.
+
+        For someone who names nobody the value is only what the formula predicts; the data cannot show it.
+
+        Parameters
+        ----------
+        channel : {"outcome", "covariates"}, optional
+            To peers' outcomes or errors (the default, except for Durbin), or to peers' covariates. The block
+            names ``"susceptibility"`` and ``"covariate_susceptibility"`` mean the same.
+        """
+        return tables.susceptibility(self._design, self._estimate, channel, level)
+
+    def _by_id(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values, index=self._design.ids, name=name, copy=True)
+
+    @cached_property
+    def _fitted(self) -> np.ndarray:
+        return tables.fitted(self._design, self._estimate)
+
+    @cached_property
+    def _whitened(self) -> np.ndarray:
+        design = self._design
+        r = design.blocks["susceptibility"].values @ self._estimate.gamma
+        return design.kind.whiten(design.A, r, design.y - self._fitted)
+
+    @property
+    def fitted(self) -> pd.Series:
+        """Expected outcomes given the covariates and, for the effects kind, the peers' observed outcomes."""
+        return self._by_id(self._fitted, "fitted")
+
+    @property
+    def residuals(self) -> pd.Series:
+        """The outcome less `fitted`. For disturbances and moving averages these are correlated along ties."""
+        return self._by_id(self._design.y - self._fitted, "residual")
+
+    @property
+    def whitened_residuals(self) -> pd.Series:
+        """The residuals with the fitted dependence taken out. Under the model they are independent noise."""
+        return self._by_id(self._whitened, "whitened_residual")
+
+    def autocorrelation(self, *, permutations: int = 999, seed: Seed = None) -> Autocorrelation:
+        """Moran's I and Geary's C of the whitened residuals, along ties among the people fitted."""
+        A = self._design.A[:, : self.n_nodes]
+        return autocorrelation(A, self._whitened, "whitened residuals", permutations, seed, None)
+
+    def impacts(self, *, by_node: bool = False, level: float = 0.95) -> pd.DataFrame:
+        """How the expected outcome moves when a covariate rises by one unit, with susceptibilities held fixed.
+
+        ``direct`` is the effect of a person's own change on them, feedback included. ``indirect`` is the effect
+        on them of everyone else's change, and ``total`` is the sum.
+
+        Parameters
+        ----------
+        by_node : bool
+            False gives averages over people, indexed by (term, effect). True gives one row a person with
+            (term, effect, statistic) columns, and on a whole network adds ``exerted``: the summed effect of that
+            person's change on everyone else.
+        """
+        return impacts(self._design, self._estimate, by_node, level)
+
+    def posterior_predictive(self, replicates: int | None = None, *, seed: Seed = None) -> pd.DataFrame:
+        """Outcomes simulated from posterior draws: one row a person, one column a replicate.
+
+        By default there are 200 replicates, and as few as 10 on very large networks.
+        """
+        design, draws, rng = self._design, self._estimate.draws, generator(seed)
+        default = int(np.clip(2_000_000 // self.n_nodes, 10, 200))
+        size = default if replicates is None else check_count("replicates", replicates)
+        chosen = draws[rng.choice(len(draws), size, replace=size > len(draws))]
+        outcomes = np.hstack([draw_outcomes(design, draw, 1, rng) for draw in chosen])
+        return pd.DataFrame(outcomes, index=design.ids).rename_axis(columns="replicate")
+
+    def plot_network(
+        self, channel: str | None = None, *, layout: Any = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """The graph, shaded by susceptibility and sized by outcome. ``layout`` is one (x, y) row a node."""
+        return pictures.network(self._design, self._estimate, channel, layout, ax)
+
+    def plot_susceptibility(
+        self,
+        channel: str | None = None,
+        *,
+        homogeneous: "InfluenceFit | float | None" = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """A histogram of people's susceptibilities. ``homogeneous`` marks a one-parameter fit's rho, or a number."""
+        if isinstance(homogeneous, InfluenceFit):
+            other = homogeneous._design
+            if (
+                other.blocks["susceptibility"].names != ["Intercept"]
+                or other.row_normalized != self._design.row_normalized
+            ):
+                raise InputError(
+                    "homogeneous must be fitted without susceptibility=, on ties normalized like these."
+                )
+            homogeneous = float(homogeneous._estimate.gamma[0])
+        return pictures.histogram(self._design, self._estimate, channel, homogeneous, ax)
+
+    def plot_coefficients(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Axes":
+        """Posterior means and credible intervals, by block."""
+        from socinfluence._plots.posterior import plot_coefficients
+
+        return plot_coefficients(self.summary(level), level=level, ax=ax)
+
+    def plot_diagnostics(self) -> "Figure":
+        """Panels of the draws and of the whitened residuals."""
+        from socinfluence._plots.diagnostics import plot_diagnostics
+
+        A, centred = self._design.A[:, : self.n_nodes], self._whitened - self._whitened.mean()
+        lagged = moran_lag(A, centred) if A.sum() > 0 else np.zeros(self.n_nodes)
+        chains = self._estimate.diagnostics["chains"]
+        return plot_diagnostics(
+            self.draws, chains=chains, fitted=self._fitted, residuals=self._whitened, lagged_residuals=lagged
+        )
+
+    def plot_predictive(self, *, seed: Seed = None, ax: "Axes | None" = None) -> "Axes":
+        """The outcome's distribution beside those of replicates from `posterior_predictive`."""
+        from socinfluence._plots.diagnostics import plot_predictive
+
+        replicates = self.posterior_predictive(seed=seed).to_numpy().T
+        return plot_predictive(self._design.y, replicates, label=self._design.outcome, ax=ax)
+
+    def to_arviz(self) -> Any:
+        """The draws in ArviZ's container: one variable a block, with a dimension ``<block>_term``, and ``sigma``."""
+        arviz, design = require("arviz", "arviz", "to_arviz()"), self._design
+        draws = self._estimate.draws.reshape(
+            self._estimate.diagnostics["chains"], -1, len(design.index)
+        ).copy()
+        terms = {name: block.names for name, block in design.blocks.items() if block.names}
+        posterior = {name: draws[..., design.columns(name)] for name in terms} | {"sigma": draws[..., -1]}
+        groups = {"posterior": posterior, "observed_data": {"outcome": design.y.copy()}}
+        labels = {
+            "coords": {f"{name}_term": names for name, names in terms.items()}
+            | {"id": design.ids.to_numpy()},
+            "dims": {name: [f"{name}_term"] for name in terms} | {"outcome": ["id"]},
+        }
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups, **labels)
+        return arviz.from_dict(groups, **labels)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit, with the data that it used, to one file that `load` opens."""
+        storage.save(self._design, self._estimate, path)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page: the model in words, tables, figures and diagnostics."""
+        design, estimate = self._design, self._estimate
+        channels = ["outcome"] * design.kind.has_susceptibility + ["covariates"] * bool(
+            design.model.peer_covariates
+        )
+        overview = words.html_facts(words.facts(design, estimate)) + words.html_warnings(estimate)
+        with atomic_write(path) as file:
+            file.write(report.page(self, words.title(design), overview, channels).encode())
+
+
+def load(path: str | os.PathLike[str]) -> InfluenceFit:
+    """Open a fit written by `InfluenceFit.save`. No code and no formula in the file is evaluated.
+
+    Examples
+    --------
+    >>> import tempfile, socinfluence as si
+    >>> fit = si.datasets.simulated_classrooms().influence_model("misb ~ sub", "effects", seed=1)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/fit.sif")
+    ...     si.load(f"{folder}/fit.sif").draws.equals(fit.draws)
+    True
+    """
+    return InfluenceFit(*storage.load(path))

@@ -1,0 +1,76 @@
+"""The tables of a fit: parameters, and people."""
+
+import numpy as np
+import pandas as pd
+
+from socinfluence._errors import InputError, check_choice
+from socinfluence._model.design import Design
+from socinfluence._model.estimate import Estimate
+from socinfluence._results.intervals import COLUMNS, of_combinations, of_draws
+
+_CHANNELS = {"susceptibility": "susceptibility", "outcome": "susceptibility"}
+_CHANNELS |= {
+    "covariate_susceptibility": "covariate_susceptibility",
+    "covariates": "covariate_susceptibility",
+}
+_SIZES = ["abs_mean", "abs_lower", "abs_upper"]
+
+
+def summary(design: Design, estimate: Estimate, level: float) -> pd.DataFrame:
+    draws, sign = estimate.draws, estimate.diagnostics["sign"]
+    values = np.column_stack([of_draws(draws, level), (draws > 0).mean(axis=0)])
+    table = pd.DataFrame(values, index=design.index.copy(), columns=[*COLUMNS, "p_positive"])
+    if sign != "identified":
+        rows = design.columns("susceptibility")
+        sizes, notes = np.full((len(table), 3), np.nan), np.full(len(table), "", dtype=object)
+        sizes[rows], notes[rows] = of_draws(np.abs(draws[:, rows]), level)[:, [0, 2, 3]], f"sign {sign}"
+        table[_SIZES], table["note"] = sizes, notes
+        if sign == "not identified":
+            table.iloc[rows, 0] = np.nan
+    return table
+
+
+def channel_block(design: Design, channel: str | None) -> str:
+    """The block behind a channel. By default it is that of the outcome, if the kind has one."""
+    if channel is None:
+        channel = "outcome" if design.kind.has_susceptibility else "covariates"
+    check_choice("channel", channel, _CHANNELS)
+    block = _CHANNELS[channel]
+    if block == "susceptibility" and not design.kind.has_susceptibility:
+        raise InputError("A Durbin model has no susceptibility to peers' outcomes. Use channel='covariates'.")
+    if block != "susceptibility" and not design.blocks["peer_covariates"].names:
+        raise InputError(
+            "This model has no susceptibility to peers' covariates. Fit it with peer_covariates=."
+        )
+    return block
+
+
+def susceptibility(design: Design, estimate: Estimate, channel: str | None, level: float) -> pd.DataFrame:
+    block = channel_block(design, channel)
+    weights, draws = design.blocks[block].values, estimate.draws[:, design.columns(block)]
+    if block != "susceptibility":
+        weights, draws = (np.column_stack([np.ones(len(each)), each]) for each in (weights, draws))
+    table = pd.DataFrame(of_combinations(weights, draws, level), index=design.ids, columns=COLUMNS)
+    table["names_nobody"] = design.names_nobody
+    sign = estimate.diagnostics["sign"]
+    if block == "susceptibility" and sign != "identified":
+        table["abs_mean"] = [np.abs(draws @ row).mean() for row in weights]
+        if sign == "not identified":
+            table["mean"] = np.nan
+    return table
+
+
+def fitted(design: Design, estimate: Estimate) -> np.ndarray:
+    """The posterior mean of each person's expected outcome, given (for effects) their peers' outcomes."""
+    means = estimate.draws.mean(axis=0)
+    peers, by = (
+        estimate.draws[:, design.columns(name)] for name in ("peer_covariates", "covariate_susceptibility")
+    )
+    products = peers.T @ by / len(peers)
+    varying = (design.blocks["peer_covariates"].values @ products) * design.blocks[
+        "covariate_susceptibility"
+    ].values
+    values = design.part("covariates", means) + design.part("peer_covariates", means) + varying.sum(axis=1)
+    if design.kind.mean_spreads:
+        values += design.part("susceptibility", means) * (design.A @ design.y)
+    return np.asarray(values)
