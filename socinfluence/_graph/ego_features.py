@@ -22,6 +22,7 @@ _NEEDS = {
     "lcc": "needs the ties among everyone who names an ego or is named by one",
     "constraint": "needs all the ties of an ego's alters",
 }
+_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 _SYMBOLS = {"<=": " le ", ">=": " ge ", "<": " lt ", ">": " gt ", "≤": " le ", "≥": " ge ", "+": " plus "}
 
 
@@ -125,11 +126,11 @@ def _composition(data: EgoData) -> dict[str, tuple[Any, Any]]:
         kind = pd.api.types.infer_dtype(source[column])
         if kind == "boolean":
             found.append((f"alter_share_{stem}", column, None))
-        elif kind in ("integer", "floating", "mixed-integer-float", "decimal"):
+        elif kind in ("integer", "floating", "mixed-integer-float", "decimal") and source[column].count():
             found.append((f"alter_mean_{stem}", column, None))
         elif kind in ("string", "categorical"):
             levels = data.answers(column).dropna().unique()
-            if len(levels) <= MAX_LEVELS:
+            if len(levels) <= MAX_LEVELS and not all(_DATE.match(str(level)) for level in levels):
                 ordered = levels.sort_values() if kind == "categorical" else sorted(levels)
                 found += [(f"alter_share_{stem}_{_word(level)}", column, level) for level in ordered]
     # Where spellings collide, every one is numbered, so that the bare name never picks one by chance.

@@ -16,6 +16,7 @@ from socinfluence._io.cells import Cells
 from socinfluence._io.columns import code_list
 from socinfluence._io.content import NamedBytes
 from socinfluence._io.ego_cells import Interviews, Reader, among, select, stack
+from socinfluence._io.tables import required_ids
 
 _EGO, _NODE = "networkCanvasEgoUUID", "networkCanvasUUID"
 _SOURCE, _TARGET = "networkCanvasSourceUUID", "networkCanvasTargetUUID"
@@ -49,7 +50,9 @@ def read_canvas(
             return pd.DataFrame(columns=list(keys))
         for part in parts:
             for key in keys:
-                part.names[part.names.index(_column(part, key))] = key
+                position = part.names.index(_column(part, key))
+                required_ids(part, position)
+                part.names[position] = key
         cells = stack(parts, place)
         return reader.typed(select(cells, [*keys, *_rating(cells, options)]) if only_keys else cells, is_id)
 

@@ -17,6 +17,8 @@ from socinfluence._io.columns import code_list
 from socinfluence._io.content import Source, load
 from socinfluence._io.tables import blank, file_ids, named_cells, read_cells, required_ids, typed_frame
 
+_ENDS = ("source", "target", "from", "to", "Alter 1 Number", "Alter 2 Number")
+
 
 @dataclass
 class Interviews:
@@ -104,7 +106,7 @@ def among(*names: Any) -> Callable[[str], bool]:
 def _ids(cells: Cells, place: int) -> Any:
     column, name = cells.columns[place], cells.names[place]
     known = ~blank(column)
-    if known.all() or among(*EGO_NAMES)(name):
+    if known.all() or among(*EGO_NAMES, *_ENDS)(name):
         return required_ids(cells, place).to_numpy()
     values = np.full(len(column), None, dtype=object)
     values[known] = file_ids(column[known], f"{cells.where}, in column {name!r},").astype(object)

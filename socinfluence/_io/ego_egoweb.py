@@ -35,9 +35,9 @@ def read_egoweb(
     reader.allow("an EgoWeb export")
     key = _key(egos or alters, alters, options)
     cut = alters.names.index(next(filter(among(_NUMBER), alters.names)))
-    repeated = [name for name in alters.names[:cut] if not _is_about_alter(name)]
     own = pick(alters.names, key, (), "ego", alters.where)
     options = replace(options, ego=own, alter=alters.names[cut])
+    repeated = _of_egos(alters, cut, own, egos)
 
     first = ~pd.Index(alters.columns[alters.names.index(own)]).duplicated()
     more = [name for name in repeated if name != own and (egos is None or not among(*egos.names)(name))]
@@ -59,7 +59,7 @@ def read_egoweb(
 
     # Some versions put the study's name before the two keys.
     ties = replace(
-        ties, names=[re.sub(r"(?i)^.+ (?=(EgoID|Interview ID)$)", "", name) for name in ties.names]
+        ties, names=[re.sub(r"(?i)^.+ (?=(Ego ?ID|Interview ID)$)", "", name) for name in ties.names]
     )
     questions = [name for name in ties.names if not _is_no_question(name) and fold(name) != fold(own)]
     if options.rating is None and len(questions) != 1:
@@ -70,6 +70,21 @@ def read_egoweb(
     rating = questions[0] if options.rating is None else options.rating
     options = replace(options, source=_ENDS[0], target=_ENDS[1], rating=rating)
     return Interviews(table, nominations, reader.ties(ties, options, _CODES), options)
+
+
+def _of_egos(alters: Cells, cut: int, key: str, egos: Cells | None) -> list[str]:
+    """The columns that are the ego's by their place or name, unless they vary among an ego's rows."""
+    in_ego_file = among(*_KEYS, *([] if egos is None else egos.names))
+    rows = pd.DataFrame(dict(zip(alters.names, alters.columns, strict=True)))
+    steady = (rows.groupby(key).nunique() <= 1).all()
+    return [
+        name
+        for place, name in enumerate(alters.names)
+        if (place < cut or in_ego_file(name))
+        and place != cut
+        and steady.get(name, True)
+        and not _is_about_alter(name)
+    ]
 
 
 def _key(egos: Cells, alters: Cells, options: Options) -> str:

@@ -98,6 +98,19 @@ def test_ids_in_files_are_matched_and_never_merged(tmp_path):
     assert sample.A_e.toarray().tolist() == [[0, 1, 0], [0, 0, 1], [0, 0, 0]]
 
 
+def test_a_row_of_totals_does_not_pass_for_an_ego(tmp_path):
+    with pytest.warns(DataWarning, match="row of totals"):
+        EgoSample.read(put(tmp_path, changed(THREE, "C;2\n", "C;2\nTotal;10,5\n")))
+
+
+def test_egoweb_columns_may_have_been_moved(tmp_path):
+    path = put(tmp_path, EGOWEB) / "s-ego-alter.csv"
+    pd.read_csv(path).iloc[:, ::-1].to_csv(path, index=False)
+    sample = EgoSample.read(path)
+    assert_is_the_study(sample)
+    assert sample._data.alter_columns == ("age",)
+
+
 def test_missing_codes_can_be_given_by_column(tmp_path):
     sample = EgoSample.read(put(tmp_path, THREE), missing_values={"AGE": 70, "stress": [2]})
     assert sample.nodes[["stress", "age"]].count().tolist() == [2, 3]
@@ -176,6 +189,8 @@ def test_egoweb_interviews_without_an_id_of_their_own_stay_apart(tmp_path, typed
     [
         (changed(THREE, "B;1;25", "D;1;25"), {}, r"alters.csv has rows of 1 ego not among the egos: 'D'"),
         (changed(THREE, "B;1;25", ";1;25"), {}, "no id in column 'egoID' on line 2"),
+        (changed(THREE, "A;1;3;0", "A;;3;0"), {}, "no id in column 'Source' on line 3"),
+        (changed(CANVAS, "1,B,x", "1,B,"), {}, "b_attributeList_Person.csv has no id.*on line 2"),
         (THREE | {"egos_old.csv": "x"}, {}, "several files"),
         (THREE, {"shared_ids": True}, "merge different people"),
         (THREE, {"missing_values": {"aeg": 9}}, "Did you mean 'age'"),

@@ -138,6 +138,11 @@ def test_every_level_gets_a_name_of_its_own_that_formulas_accept(name, levels):
     np.testing.assert_allclose(shares.sum(axis=1), 1)
 
 
+def test_dates_and_empty_columns_give_no_composition():
+    alters = ALTERS[["egoID"]].assign(met="2024-06-22", unasked=np.nan)
+    assert list(EgoSample.from_tables(EGOS, alters).features()) == ["size"]
+
+
 def test_a_column_of_numbers_is_not_mixed_with_one_of_text():
     with pytest.warns(DataWarning, match="renamed the alters' 'age' to 'alter_age'"):
         sample = EgoSample.from_tables(EGOS.assign(age=["old", "old", "young"]), ALTERS)
