@@ -29,7 +29,7 @@ def assemble(
     """Join, tidy, and give one warning about everything that was changed or looks suspicious."""
     check_choice("unknown", unknown, ("raise", "keep", "drop"))
     check_choice("repeated", repeated, RULES)
-    if id is not None and not tables:
+    if id is not None and id is not False and not tables:
         if raw.attributes.columns.empty:
             raise InputError(f"id={id!r} names a column of the node table, but no nodes= was given.")
         use_attribute(raw, id, "id")
@@ -64,9 +64,14 @@ def _note_spellings(raw: RawNetwork) -> None:
     """Without a node table, nothing else would show that one person was spelt in two ways."""
     if raw.ids.dtype == np.int64:
         return
+    values = raw.ids.tolist()
+    keys = [id_key(value) for value in values]
+    odd = [value for value, key in zip(values, keys, strict=True) if not key.isdigit()]
+    if 0 < 3 * len(odd) <= len(keys):
+        raw.notes.append(f"took {some(odd)} as ids, although the others are whole numbers")
     seen: dict[str, Any] = {}
-    for value in raw.ids.tolist():
-        other = seen.setdefault(unpadded(id_key(value)).casefold(), value)
+    for value, key in zip(values, keys, strict=True):
+        other = seen.setdefault(unpadded(key).casefold().rstrip("."), value)
         if other is not value:
             raw.notes.append(f"ids such as {some([other])} and {some([value])} were kept as different nodes")
             return

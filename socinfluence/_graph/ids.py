@@ -43,6 +43,11 @@ def unpadded(key: str) -> str:
     return key.lstrip("0") or "0" if key.isdigit() else key
 
 
+def caseless(ids: pd.Index) -> pd.Index:
+    """Keys that ignore letter case."""
+    return pd.Index([id_key(value).casefold() for value in ids.tolist()], dtype=object)
+
+
 def _refuse_rounded(values: Iterable[Any], where: str) -> None:
     raise InputError(
         f"{where} has ids that were stored as floating-point numbers and may have lost digits: "
@@ -95,8 +100,13 @@ def parse_ids(cells: np.ndarray, where: str = "The file") -> np.ndarray:
     if len(cells) and not _PLAIN_INTEGER.fullmatch(id_key(cells[0])) and "+" not in "".join(cells):
         return cells
     codes, distinct = pd.factorize(cells)
-    if rounded := [cell for cell in distinct if _ROUNDED.fullmatch(cell)]:
+    scientific = [cell for cell in distinct if "+" in cell and _ROUNDED.fullmatch(cell)]
+    # R writes 100000 as 1e+05, exactly. A spreadsheet's 1.23457E+11 has lost digits.
+    if rounded := [cell for cell in scientific if not re.fullmatch(r"[0-9.]+e\+(0[0-9]|1[0-4])", cell)]:
         _refuse_rounded(rounded, where)
+    if scientific:
+        distinct = objects(id_key(float(cell)) if _ROUNDED.fullmatch(cell) else cell for cell in distinct)
+        cells = distinct[codes]
     keys = [id_key(cell) for cell in distinct]
     if all(_PLAIN_INTEGER.fullmatch(key) and -(2**63) <= int(key) < 2**63 for key in keys):
         return np.array([int(key) for key in keys], dtype=np.int64)[codes]

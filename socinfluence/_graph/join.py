@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from socinfluence._errors import InputError, count, some
-from socinfluence._graph.ids import check_unique, clean_ids, match_ids, repeated_ids
+from socinfluence._graph.ids import caseless, check_unique, clean_ids, match_ids, repeated_ids
 from socinfluence._graph.raw import RawNetwork, check_frame, find_column, fold, free_name
 
 _ID_NAMES = ("id", "nodeid", "node", "vertexid", "vertex")
@@ -24,11 +24,15 @@ class NodeTable:
     column: Any = None
     """The column that the ids came from."""
     chosen: bool = False
-    """Whether the user named that column."""
+    """Whether the user said where the ids are."""
+    in_order: bool = False
+    """Whether its format or the user says that rows without ids follow the network's order."""
 
 
 def id_column(columns: Any, id: Any, where: str, weak: bool = True) -> Any:
     """The column that ``id=`` asks for, or one plainly named as the id, or None."""
+    if id is False:
+        return None
     if id is not None:
         return find_column(columns, id, "id", where)
     folded = {fold(column) for column in columns}
@@ -41,6 +45,8 @@ def id_column(columns: Any, id: Any, where: str, weak: bool = True) -> Any:
 def node_table(frame: pd.DataFrame, id: Any, where: str = "The node table") -> NodeTable:
     """Take the ids from ``id=``, else a column plainly named as the id, else the index."""
     check_frame(frame, "nodes")
+    if id is False:
+        return NodeTable(where, frame, None, chosen=True, in_order=True)
     index = frame.index
     counted = index.name is None and index.dtype.kind == "i"
     own = index.name is not None and index.name not in frame.columns
@@ -77,16 +83,28 @@ def _advice(table: NodeTable, ids: pd.Index) -> str:
 
 
 def _by_position(raw: RawNetwork, table: NodeTable) -> None:
-    if raw.naming == "ties":
+    unsure = table.ids is None and not table.in_order and raw.naming == "listed"
+    if raw.naming == "ties" or unsure:
         raise InputError(
             f"{table.where} has no column of ids to match with the ties. "
             + (_advice(table, raw.ids) or f"Name it with id=; the columns are {some(table.frame, 10)}.")
+            + (" If its rows are in the order of the network's nodes, pass id=False." if unsure else "")
         )
     if len(table.frame) != len(raw.ids):
         raise InputError(
             f"{table.where} has {count(len(table.frame), 'row')} for a network of "
             f"{count(len(raw.ids), 'node')}. With no ids to match them by, it needs one row a node, in order."
         )
+
+
+def _refuse_hidden_ids(raw: RawNetwork, table: NodeTable) -> None:
+    """Stop a match by position where a column looks like the ids in another order."""
+    for name in columns_with_ids(table.frame, raw.ids) if len(raw.ids) > 2 else ():
+        if (np.diff(match_ids(raw.ids, clean_ids(table.frame[name]))) < 0).any():
+            raise InputError(
+                f"{table.where} has no id column, but {name!r} holds the network's ids in another order. "
+                f"Pass id={name!r} to match by it, or id=False to match the rows by position."
+            )
 
 
 def _adopt_ids(raw: RawNetwork, table: NodeTable, ids: pd.Index) -> None:
@@ -100,8 +118,10 @@ def _adopt_ids(raw: RawNetwork, table: NodeTable, ids: pd.Index) -> None:
             raise InputError(
                 f"{raw.where} has no labels, and the ids of the node table are the numbers from {start} in "
                 "another order, so its rows could be matched by position or by number. Sort the node table "
-                "by id if they are the row numbers, or else label the network with the ids."
+                "by id if they are the row numbers, or else pass id=False."
             )
+    if not table.chosen and table.column is None:
+        _refuse_hidden_ids(raw, table)
     raw.ids = ids
 
 
@@ -145,10 +165,11 @@ def _rows_of(raw: RawNetwork, table: NodeTable, ids: pd.Index, unknown: str) -> 
     rows = match_ids(raw.ids, ids)
     absent = raw.ids[rows < 0]
     if len(absent) and unknown == "raise":
+        case = "Some differ only in letter case. " if caseless(absent[:100]).isin(caseless(ids)).any() else ""
         source = "index" if table.column is None else f"column {table.column!r}"
         raise InputError(
             f"{raw.where} names {count(len(absent), 'id')} that the node table lacks: {some(absent)}. "
-            f"{table.where} has ids such as {some(ids[:3])} in its {source}. "
+            f"{table.where} has ids such as {some(ids[:3])} in its {source}. {case}"
             + (
                 _advice(table, raw.ids)
                 or "Pass unknown='keep' to add them without attributes, or unknown='drop' to drop their ties."
@@ -191,6 +212,8 @@ def join_nodes(raw: RawNetwork, tables: list[NodeTable], unknown: str) -> tuple[
     for table in tables:
         if table.ids is None:
             _by_position(raw, table)
+            if not table.chosen:
+                _refuse_hidden_ids(raw, table)
     if keyed:
         main, ids = keyed[0]
         position = _rows_of(raw, main, ids, unknown)

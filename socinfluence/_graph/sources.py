@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from socinfluence._errors import InputError, count, some
-from socinfluence._graph.ids import check_unique, clean_ids, encode_ids, match_ids
+from socinfluence._graph.ids import caseless, check_unique, clean_ids, encode_ids, match_ids
 from socinfluence._graph.raw import RawNetwork, check_directed, check_frame, find_column, fold
 
 _ENDS = (
@@ -31,7 +31,12 @@ _ENDS = (
 def named_ends(columns: Any) -> tuple[Any, Any] | None:
     """The two columns whose names say that they are the ends of ties."""
     folded = {re.sub(r"(?<=.)(node)?id$", "", fold(column)): column for column in reversed(list(columns))}
-    return next(((folded[a], folded[b]) for a, b in _ENDS if a in folded and b in folded), None)
+    for first, second in _ENDS:
+        # Two of the labels a to z, or of node1 to node9, are the heading of a matrix.
+        series = (len(first) == 1 and len(folded) > 4) or (first[-1] == "1" and f"{first[:-1]}3" in folded)
+        if first in folded and second in folded and not series:
+            return folded[first], folded[second]
+    return None
 
 
 def end_columns(
@@ -78,6 +83,8 @@ def column_order(rows: pd.Index, columns: pd.Index, where: str) -> np.ndarray:
     check_unique(rows, where, "Give each row a label of its own.")
     check_unique(columns, where, "Give each column a label of its own.")
     order = match_ids(columns, rows)
+    if (order < 0).any() and caseless(rows).is_unique and caseless(columns).is_unique:
+        order = match_ids(caseless(columns), caseless(rows))
     if (order < 0).any():
         raise InputError(
             f"{where} has {count(int((order < 0).sum()), 'column label')} that no row has: "
@@ -101,7 +108,11 @@ def from_matrix(
     size = cells.shape[0]
     rows, columns, values = cells.row, cells.col, cells.data
     if isinstance(matrix, pd.DataFrame):
-        labels = [axis for axis in matrix.axes if not axis.equals(pd.RangeIndex(size))]
+        labels = [
+            axis
+            for axis in matrix.axes
+            if not (isinstance(axis, pd.RangeIndex) and axis.equals(pd.RangeIndex(size)))
+        ]
         if labels:
             ids = clean_ids(labels[0], where)
             # Row numbers beside labels that are those same numbers are labels too.

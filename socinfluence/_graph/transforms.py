@@ -124,4 +124,5 @@ def describe(data: NetworkData) -> str:
         shape += f", {data.n_nodes - np.count_nonzero(np.bincount(data.source)):,} naming nobody"
     names = [str(name) for name in data.nodes.columns]
     listed = ", ".join(names[:20]) + (f" and {len(names) - 20:,} more" if len(names) > 20 else "")
-    return f"{size}{', row-normalized' if data.row_normalized else ''}\n  {shape}\n  attributes: {listed or 'none'}"
+    size += ", row-normalized" if data.row_normalized else ""
+    return f"{size}\n  {shape}\n  attributes: {listed or 'none'}"

@@ -127,12 +127,21 @@ def _read_xlsx(content: NamedBytes, options: TableOptions) -> Cells:
 
 
 def _read_xls(content: NamedBytes, options: TableOptions) -> Cells:
-    require("xlrd", "excel", "Reading old Excel files")
-    book = pd.read_excel(
-        io.BytesIO(content.data), sheet_name=None, header=None, dtype=object, na_filter=False, engine="xlrd"
-    )
-    sheets = {str(name): frame.where(frame.notna(), None).to_numpy().tolist for name, frame in book.items()}
-    return _sheet_cells(content.name, dict(sheets), options)
+    xlrd = require("xlrd", "excel", "Reading old Excel files")
+    book = xlrd.open_workbook(file_contents=content.data, logfile=io.StringIO(), ragged_rows=True)
+    decoders = {
+        xlrd.XL_CELL_DATE: lambda value: xlrd.xldate_as_datetime(value, book.datemode),
+        xlrd.XL_CELL_BOOLEAN: bool,
+        xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
+    }
+
+    def values(sheet: Any) -> Callable[[], Iterable[Any]]:
+        return lambda: (
+            [decoders[cell.ctype](cell.value) if cell.ctype in decoders else cell.value for cell in row]
+            for row in sheet.get_rows()
+        )
+
+    return _sheet_cells(content.name, {sheet.name: values(sheet) for sheet in book.sheets()}, options)
 
 
 def _read_spss(content: NamedBytes, options: TableOptions) -> Cells:

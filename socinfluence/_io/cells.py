@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
@@ -46,6 +46,14 @@ class TableOptions:
             )
         if self.skip is not None:
             check_count("skip", self.skip, 0)
+
+    def updated(self, options: Any) -> "TableOptions":
+        """With the user's ``nodes_options``."""
+        if options is not None and not isinstance(options, dict):
+            raise InputError(f"nodes_options must be a dict, such as {{'sep': ';'}}, not {options!r}.")
+        for name in options or ():
+            check_choice("nodes_options", name, ("encoding", "sep", "decimal", "header", "skip"))
+        return replace(self, **(options or {}))
 
 
 @dataclass
@@ -133,42 +141,41 @@ def _known_header(cells: list[str]) -> bool:
     return named_ends(cells) is not None or any(fold(cell) in ("id", "egoid", "nodeid") for cell in cells)
 
 
-def find_start(rows: list[Row], where: str, sep: str | None) -> tuple[int, list[int]]:
-    """The row where the table starts, below comments and titles, and the lines of those titles."""
-    filled = [sum(map(bool, cells)) for _, cells in rows[:200]]
-    usual = Counter(filled[::-1]).most_common(1)[0][0]
-    start = 0
-    while start < len(rows) - 1 and rows[start][1][0].startswith(("#", "%")):
-        cells, below = rows[start][1], rows[start + 1][1]
-        bare = " ".join(cells)[1:].split() if sep == " " else [re.sub(r"^# ", "", cells[0]), *cells[1:]]
+def _below_comments(rows: list[Row], sep: str | None) -> int:
+    """The first row that is not a comment. A header behind a ``#`` is freed of it."""
+    for place, ((_, cells), (_, below)) in enumerate(pairwise(rows)):
+        if not cells[0].startswith(("#", "%")):
+            return place
+        bare = " ".join(cells)[1:].split() if sep == " " else [cells[0].removeprefix("# "), *cells[1:]]
         last = not below[0].startswith(("#", "%")) or (sep != " " and not re.match(r"[#%]+( |$)", cells[0]))
-        if last and len(bare) == len(below) and not _known_header(below):
-            if _known_header(bare) or (sep != " " and sum(map(bool, bare)) > 1):
-                cells[:] = bare
-                break
-        start += 1
-    first = start
-    # Rows above a recognized header are titles whatever they hold; other titles have one cell.
-    for place in range(first, min(first + _TITLE_ROWS, len(filled))):
-        if (
-            filled[place] >= min(usual, 2)
-            and _known_header(rows[place][1])
-            and len(rows[place][1]) >= usual - 1
-        ):
-            start = place
+        heading = _known_header(bare) or (sep != " " and sum(map(bool, bare)) > 1)
+        if last and heading and len(bare) == len(below) and not _known_header(below):
+            cells[:] = bare
+            return place
+    return len(rows) - 1
+
+
+def _below_titles(rows: list[Row], where: str) -> int:
+    """Rows above a header with well-known names are titles; so are rows with one cell of text."""
+    filled = [sum(map(bool, cells)) for _, cells in rows]
+    usual = Counter(filled[::-1]).most_common(1)[0][0]
+    for place, (_, cells) in enumerate(rows[:_TITLE_ROWS]):
+        full_above = sum(number >= max(usual, 2) for number in filled[:place])
+        if full_above > 1:
             break
-    else:
-        while max(filled) > 1 and start < len(filled) - 1 and filled[start] == 1:
-            cells = rows[start][1]
-            if is_number("".join(cells)) or (len(cells) == 2 == usual and not cells[0]):
-                break
-            start += 1
-    if wide := [rows[place][0] for place in range(first, start) if filled[place] > 1 and sep != " "]:
-        warn(
-            f"{where}: line {some(wide)} was passed over as a title above the header. "
-            "skip= says where to start."
-        )
-    return start, [line for line, _ in rows[first:start]]
+        fits = filled[place] >= min(usual, 2) and len(cells) >= usual - 1
+        if fits and _known_header(cells) and not (full_above and any(map(is_number, cells))):
+            if wide := [line for (line, _), number in zip(rows[:place], filled, strict=False) if number > 1]:
+                warn(
+                    f"{where}: line {some(wide)} was passed over as a title above the header. "
+                    "skip= says where to start."
+                )
+            return place
+    for place, (_, cells) in enumerate(rows[:-1]):
+        beside_row_names = len(cells) == 2 == usual and not cells[0]
+        if filled[place] > 1 or max(filled) == 1 or beside_row_names or is_number("".join(cells)):
+            return place
+    return len(rows) - 1
 
 
 def from_rows(
@@ -178,7 +185,11 @@ def from_rows(
     rows = [row for row in rows if row[0] > (options.skip or 0) and any(row[1])]
     if not rows:
         raise InputError(f"{where} is empty.")
-    start, titles = (0, []) if options.skip is not None else find_start(rows, where, sep)
+    start, titles = 0, []
+    if options.skip is None:
+        first = _below_comments(rows, sep)
+        start = first + _below_titles(rows[first : first + 200], where)
+        titles = [line for line, _ in rows[first:start]]
     (first_line, names), body = rows[start], rows[start + 1 :]
     cells = Cells(
         where,
@@ -190,9 +201,9 @@ def from_rows(
         options.header,
         titles,
     )
-    if row_names and body and cells.looks_like_header():
-        if all(len(row) == len(names) + 1 for _, row in body) and any(row[-1] for _, row in body):
-            names = ["", *names]
+    one_more = all(len(row) == len(names) + 1 for _, row in body) and any(row[-1] for _, row in body)
+    if row_names and one_more and cells.looks_like_header() and len({row[0] for _, row in body}) == len(body):
+        names = ["", *names]
     width = max(_used(names), *(len(row) for _, row in body), 0)
     limits.check_limit(width, limits.MAX_COLUMNS, "columns", where)
     limits.check_limit(width * len(body), limits.MAX_CELLS, "cells", where)

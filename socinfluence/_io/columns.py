@@ -16,7 +16,7 @@ MISSING = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "<NA>", "#N/A", "#NULL!
 _NO_NUMBER = re.compile(r"(?i)n[./]?a\.?|nan|null|none|missing|[.?\-\u2013\u2014]+|\.[a-z]|#[a-z/0]+[!?]?")
 _PLAIN = re.compile(r"[0-9.eE+\-\n]*")
 _THREE_DECIMALS = re.compile(r"[-+]?(?:[1-9][0-9]{0,2}\.[0-9]{3}|[0-9]+)")
-_DECORATED = re.compile(r"[<>~'($€£¥\-\u2212 ]{0,4}[0-9][0-9.,\xa0 ]{0,24}[%$€£+)\-]?")
+_DECORATED = re.compile(r"[<>~'($€£¥\-\u2212 ]{0,4}\d[\d.,\uff0e\xa0 ]{0,24}[%$€£+)\-]?")
 _GROUPS = " \xa0\u202f'\u2019"
 _STYLES = {
     mark: re.compile(
@@ -62,7 +62,7 @@ class _Column:
     absent: np.ndarray
     readings: dict[str, np.ndarray]
 
-    def line(self, cell: int, lines: np.ndarray) -> str:
+    def line(self, cell: Any, lines: np.ndarray) -> str:
         return f"{lines[np.argmax(self.rows == cell)]:,}"
 
 

@@ -22,7 +22,7 @@ _MARKS = (
 _FOREIGN = {
     rb"\x80[\x02-\x05]": "a Python pickle, which could run code and is never opened",
     rb"RD[XA][23]\n|X\n\x00\x00|\xfd7zXZ|BZh[1-9]1AY": "R data or an archive",
-    rb"PAR1\x15|ARROW1\x00|SQLite format 3|\x89HDF|\x93NUMPY|%PDF-|\x89PNG": "in a binary format that is not read",
+    rb"PAR1\x15|ARROW1\x00|SQLite format 3|\x89HDF|\x93NUMPY|%PDF-|\x89PNG": "in a format that is not read",
     rb"%%MatrixMarket": "a Matrix Market file (scipy.io.mmread and from_adjacency read those)",
     rb'\s*(\{\s*"|\[\s*[\[{])': "JSON, which is not read",
     rb"(?i)\s*<(!doctype html|html)": "a web page, perhaps saved in place of the data",
@@ -118,7 +118,9 @@ def decode(content: NamedBytes, encoding: str | None = None) -> str:
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         text, guessed = data.decode("cp1252", "replace"), True
-        if declared or "\ufffd" in text:
+        # A file with more sound UTF-8 letters than faults is damaged UTF-8, not another encoding.
+        letters = re.findall(r"[^\x00-\x7f]", data[:1_000_000].decode("utf-8", "replace"))
+        if declared or "\ufffd" in text or 2 * letters.count("\ufffd") <= len(letters) > 0:
             raise InputError(
                 f"{name}, line {line:,}: the text is not valid {declared or 'UTF-8 or Windows-1252'}. "
                 "Pass its encoding=, or save it as UTF-8."
@@ -129,4 +131,7 @@ def decode(content: NamedBytes, encoding: str | None = None) -> str:
         warn(f"{name} is not UTF-8 and was read as Windows-1252. If {word[0]!r} is wrong, pass encoding=.")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    if text.startswith("```"):  # Pasted from a web page with its fence.
+        text = re.sub(r"(?m)^```\w*$", "", text)
+    return text

@@ -59,9 +59,11 @@ def _separator(head: str, suffix: str, skip: int) -> str:
     lines = [line for line in head.split("\n")[skip:] if line.strip()]
     lines = [line for line in lines if not re.match(r"[#%]( |$)", line)] or lines
     lines = lines[: max(30, 500_000 // max(map(len, lines), default=1))]
-    if all(len(words := line.split()) > 1 and all(map(is_number, words)) for line in lines):
-        if not any("\t" in line or re.search(r", | ,|,$", line) for line in lines):
-            return " "
+    numbers = all(all(map(is_number, line.split())) for line in lines) and any(
+        len(line.split()) > 1 for line in lines
+    )
+    if numbers and not any(re.search(r"\t|, | ,|,$", line) for line in lines):
+        return " "
     bare = re.sub(r'"[^"]*"', "q", "\n".join(lines)).split("\n")
     best, best_score = "", (0, 0)
     for sep in "\t;|,":
@@ -80,7 +82,8 @@ def _separator(head: str, suffix: str, skip: int) -> str:
         return " "
     if best and not (regular and best_score[0] < len(bare) and best not in bare[0]):
         return best
-    return " " if regular or (suffix not in (".csv", ".tsv") and max(widths) > 1) else ","
+    spaced = suffix not in (".csv", ".tsv") or head.count('" "') > 0
+    return " " if regular or (spaced and max(widths) > 1) else ","
 
 
 def read_delimited(text: str, where: str, suffix: str, options: TableOptions) -> Cells:
@@ -101,7 +104,7 @@ def read_delimited(text: str, where: str, suffix: str, options: TableOptions) ->
 def _read_large(
     text: str, head: str, sep: str, where: str, options: TableOptions, row_names: bool
 ) -> Cells | None:
-    """Let pandas read a regular body. Anything irregular is left to the slower reader, which can name lines."""
+    """Let pandas read a regular body. Any other is left to the slower reader, which can name lines."""
     try:
         top = from_rows(split_rows(head, sep, where), where, options, sep, row_names)
     except InputError:

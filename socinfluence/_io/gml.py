@@ -32,7 +32,8 @@ def _entries(text: str, where: str) -> list[Entry]:
                 f"{where}, line {line:,}: {token[:40]!r} is out of place in GML. Check quotes and brackets."
             )
         elif token == "[":
-            stack[-1].append((key, inner := [], line))
+            inner: list[Entry] = []
+            stack[-1].append((key, inner, line))
             stack.append(inner)
             limits.check_limit(len(stack), limits.MAX_DEPTH, "levels of brackets", where)
             key = None

@@ -14,7 +14,7 @@ from socinfluence._io.cells import Cells, as_text, is_number
 from socinfluence._io.lists import edge_list, has_header, has_nominations, nomination_list
 from socinfluence._io.matrices import matrix_network
 from socinfluence._io.request import Request
-from socinfluence._io.tables import blank, file_ids, required_ids
+from socinfluence._io.tables import blank, file_ids, required_ids, warn_of_totals
 
 
 def table_network(cells: Cells, request: Request, known: pd.Index | None) -> RawNetwork:
@@ -46,6 +46,13 @@ def _recognize(cells: Cells, request: Request) -> str:
         return "nominations"
     if frame and (width > 3 or _labels_agree(cells)):
         return "matrix"
+    if (
+        width > 3
+        and 2 * len({*cells.names[1:]} & {*as_text(cells.columns[0][:10_000])} - {""}) >= width - 1
+        and cells.looks_like_header()
+        and _mostly_numbers(cells.columns[1:])
+    ):
+        return "matrix"  # Labelled but not square, which the matrix reader explains.
     if frame and not frame.row_labels and not frame.column_labels:
         values = {*cells.names, *(cell for column in cells.columns for cell in as_text(column))}
         if values <= {"0", "1"} or cells.names[0] == as_text(cells.columns[1])[0] == "0":
@@ -90,8 +97,8 @@ def _labels_agree(cells: Cells) -> bool:
     size = len(cells.lines)
     if not size or len(cells.names) != size + 1 or cells.header is False:
         return False
-    rows = {unpadded(id_key(cell)) for cell in cells.columns[0]}
-    columns = {unpadded(id_key(label)) for label in _column_labels(cells)}
+    rows = {unpadded(id_key(cell)).casefold() for cell in cells.columns[0]}
+    columns = {unpadded(id_key(label)).casefold() for label in _column_labels(cells)}
     # Without text in the corner, a weighted matrix could pass for a labelled one.
     least = size if is_number(cells.names[0]) else size // 2 + 1
     return len(rows & columns) >= least and (size > 2 or not is_number(cells.names[0]))
@@ -115,6 +122,7 @@ def _frame_of(cells: Cells, sure: bool = False) -> _Frame | None:
     if (
         width == below + 2
         and not cells.header
+        and cells.names[0]
         and len({cells.names[0], *as_text(cells.columns[0])}) == below + 1
     ):
         return _Frame(True, False) if sure or _sparse(cells.columns[1:]) else None
@@ -144,6 +152,7 @@ def _matrix(cells: Cells, request: Request) -> RawNetwork:
         )
     if cells.short:
         raise InputError(f"{cells.where}, line {some(cells.short)}: too few cells for a row of the matrix.")
+    warn_of_totals(cells)
     rows = columns = None
     if not frame.column_labels:
         cells = cells.without_header()

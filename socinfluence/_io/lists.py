@@ -1,6 +1,7 @@
 """Edge lists and nomination lists."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from socinfluence._graph.join import id_column
 from socinfluence._graph.raw import RawNetwork, fold
 from socinfluence._graph.sources import end_columns, named_ends
 from socinfluence._io.cells import Cells, as_text, is_number
-from socinfluence._io.columns import MISSING, is_code
+from socinfluence._io.columns import MISSING, code_list, is_code
 from socinfluence._io.request import Request
 from socinfluence._io.tables import blank, file_ids, named_cells, required_ids, typed_frame
 
@@ -35,7 +36,7 @@ def has_header(cells: Cells, request: Request, known: pd.Index | None, notes: li
     """A first row of names is a tie if those names are people."""
     if cells.header is not None or not cells.looks_like_header():
         return cells.looks_like_header()
-    given = [name for name in (request.source, request.target) if isinstance(name, str)]
+    given = [str(name) for name in (*code_list(request.source), *code_list(request.target))]
     if named_ends(cells.names) or any(not re.fullmatch(r"column_\d+", name) for name in given):
         return True
     first = [name for name in cells.names[:2] if name]
@@ -80,6 +81,8 @@ def _named(column: np.ndarray, request: Request, people: list[pd.Index]) -> np.n
 
 def edge_list(cells: Cells, request: Request, known: pd.Index | None) -> RawNetwork:
     """One tie a row."""
+    if not cells.names[0] and len(cells.names) > 2:  # The row names of R or pandas.
+        cells = replace(cells, names=cells.names[1:], columns=cells.columns[1:])
     cells = named_cells(cells)
     in_order = len(cells.names) <= 3 or cells.header is False
     ends = end_columns(
@@ -95,6 +98,10 @@ def edge_list(cells: Cells, request: Request, known: pd.Index | None) -> RawNetw
     sources = required_ids(cells, cells.names.index(ends[0]))
     column = cells.columns[cells.names.index(ends[1])]
     named = ~blank(column)
+    if (coded := is_code(column, request.tie_codes) & named).any():
+        # A code means nobody, unless it is the id of someone who names others or is in the node table.
+        codes = file_ids(column[coded], cells.where)
+        named[coded] = match_ids(codes, sources.unique() if known is None else known) >= 0
     targets = file_ids(column[named], f"{cells.where}, in column {ends[1]!r},")
     ids, (source, target) = encode_ids(sources, targets)
     skipped = [*ends, *(stated or ())[:1]]
@@ -106,7 +113,7 @@ def edge_list(cells: Cells, request: Request, known: pd.Index | None) -> RawNetw
         raw.directed, raw.mutual = not stated[1].all(), stated[1][named]
     if not named.all():
         raw.source, raw.values, raw.lines = source[named], values.loc[named], cells.lines[named]
-        raw.notes.append(f"found no tie on line {some(cells.lines[~named])}, where {ends[1]!r} is empty")
+        raw.notes.append(f"found no tie on line {some(cells.lines[~named])}, where {ends[1]!r} names nobody")
     if (
         known is None
         and ids.dtype != np.int64

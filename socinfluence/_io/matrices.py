@@ -20,7 +20,7 @@ def matrix_network(
     request: Request,
     sep: str | None,
 ) -> RawNetwork:
-    """``cells`` has one array a column. Blanks are zeros if the matrix writes no zeros; else they are unknown."""
+    """``cells`` has one array a column. Blanks are unknown if the matrix writes out its zeros."""
     size = len(cells)
     order = np.arange(size) if rows is None or columns is None else column_order(rows, columns, where)
     found, has_zero = [], False

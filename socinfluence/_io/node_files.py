@@ -1,5 +1,6 @@
 """Node tables from files."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -7,12 +8,12 @@ import pandas as pd
 
 from socinfluence._errors import InputError
 from socinfluence._graph.join import NodeTable, id_column, node_table
-from socinfluence._io.cells import Cells, TableOptions, as_text, is_number
+from socinfluence._io.cells import Cells, as_text, is_number
 from socinfluence._io.content import load
 from socinfluence._io.formats import recognize
 from socinfluence._io.pajek import read_pajek_columns
 from socinfluence._io.request import Request
-from socinfluence._io.tables import file_ids, file_stem, named_cells, read_cells, required_ids, typed_frame
+from socinfluence._io.tables import file_stem, named_cells, read_cells, required_ids, typed_frame
 from socinfluence._io.ucinet import read_dl_table
 
 
@@ -27,24 +28,36 @@ def read_nodes(source: Any, request: Request) -> NodeTable:
                 table.frame[name] = table.frame[name].mask(table.frame[name].isin(codes))
         return table
     content = load(source)
-    kind, text = recognize(content, request.table.encoding)
+    kind, text = recognize(content, request.node_table.encoding)
     if kind == "pajek" and text:
         return NodeTable(
-            content.name, read_pajek_columns(text, content.name, file_stem(content), request), None
+            content.name,
+            read_pajek_columns(text, content.name, file_stem(content), request),
+            None,
+            chosen=True,
+            in_order=True,
         )
     if kind == "dl" and text:
         cells, ids = read_dl_table(text, content.name, file_stem(content))
         table = _table(named_cells(cells), request, row_names=False)
-        return table if table.ids is not None else replace(table, ids=ids, chosen=True)
+        if table.ids is not None or request.id is False:
+            return replace(table, in_order=True)
+        return replace(table, ids=ids, chosen=True, in_order=True)
     if kind != "table":
         raise InputError(
             f"{content.name} is a network ({kind}), not a node table. Pass it as the first argument."
         )
-    options = TableOptions(request.table.encoding, None, request.table.decimal, request.nodes_sheet)
-    cells = read_cells(content, options, text)
-    _check_first_row(cells)
-    row_names = not cells.names[0] and cells.looks_like_header()
-    return _table(named_cells(cells, content), request, row_names)
+    try:
+        cells = read_cells(content, request.node_table, text)
+        _check_first_row(cells)
+        headed = cells.looks_like_header()
+        row_names = headed and not cells.names[0]
+        cells = named_cells(cells, content)
+    except InputError as error:
+        if not re.search("(sep|skip|header)=", str(error)):
+            raise
+        raise InputError(f"{error} For a node table, these options go in nodes_options.") from None
+    return replace(_table(cells, request, row_names), in_order=not headed or request.id is False)
 
 
 def _check_first_row(cells: Cells) -> None:
@@ -60,19 +73,21 @@ def _check_first_row(cells: Cells) -> None:
             and id_column(cells.names, None, cells.where) is None
         ):
             raise InputError(
-                f"{cells.where}, line {cells.first_line}: this looks like data. Add a row of column names."
+                f"{cells.where}, line {cells.first_line}: this looks like data. "
+                "Add a row of column names, or pass header=False or header=True."
             )
 
 
 def _table(cells: Cells, request: Request, row_names: bool) -> NodeTable:
+    if not len(cells.lines):
+        raise InputError(f"{cells.where} has a header and no rows.")
     column = id_column(cells.names, request.id, cells.where)
     left_out = [] if column is None else [column]
     ids = None if column is None else required_ids(cells, cells.names.index(column))
-    if row_names and column != cells.names[0]:
+    if row_names and column != cells.names[0] and request.id is not False:
         # R and pandas write row names under an empty heading: ids, or a count that means nothing.
-        first = required_ids(cells, 0) if column is None else file_ids(as_text(cells.columns[0]), cells.where)
-        if column is None or first.dtype.kind == "i":
+        if column is None or all(cell.isdigit() for cell in as_text(cells.columns[0])):
             left_out.append(cells.names[0])
-        ids = first if ids is None else ids
-    frame = typed_frame(cells, left_out, request.node_codes(cells.names), request.table.decimal)
+        ids = required_ids(cells, 0) if ids is None else ids
+    frame = typed_frame(cells, left_out, request.node_codes(cells.names), request.node_table.decimal)
     return NodeTable(cells.where, frame, ids, column, chosen=request.id is not None)

@@ -18,7 +18,7 @@ from socinfluence._graph.raw import RawNetwork
 from socinfluence._io.atomic import atomic_write
 from socinfluence._io.content import NamedBytes, load
 from socinfluence._io.request import Request
-from socinfluence._io.saved_types import describe, parse_description, restore
+from socinfluence._io.saved_types import describe, parse_description, restore, to_text
 from socinfluence._io.spreadsheet import csv_text, unescape
 
 
@@ -32,7 +32,14 @@ def _checksum(data: bytes) -> str:
 
 
 def _encoded(frame: pd.DataFrame) -> bytes:
-    text = csv_text(frame)
+    text = csv_text(
+        pd.DataFrame(
+            {
+                name: column if column.dtype.kind in "iuf" else to_text(column)
+                for name, column in frame.items()
+            }
+        )
+    )
     return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8.
 
 

@@ -34,7 +34,7 @@ def read_network(path: Source, nodes: Any, request: Request) -> NetworkData:
     raw = None if isinstance(path, tuple) else read_own_csv(content, nodes, request)
     if raw is not None:
         nodes = None
-    elif nodes is None and request.nodes_sheet is not None:
+    elif nodes is None and request.node_table.sheet is not None:
         nodes = content
     several = isinstance(nodes, list | tuple) and not (len(nodes) == 2 and isinstance(nodes[1], bytes))
     tables = [read_nodes(one, request) for one in (nodes if several else [] if nodes is None else [nodes])]
@@ -44,12 +44,12 @@ def read_network(path: Source, nodes: Any, request: Request) -> NetworkData:
     _drop_unknown_ties(raw, request)
     frames = [raw.attributes, *(table.frame for table in tables)]
     request.check_code_columns(name for frame in frames for name in frame)
-    if request.tie_codes and not isinstance(request.missing_values, Mapping) and raw.notes:
-        if any(frame.isna().any(axis=None) for frame in frames):
-            raw.notes.append(
-                "missing_values applied to the node columns too (to keep them apart, pass a dict with "
-                "'ties' and 'nodes')"
-            )
+    shared = request.tie_codes and not isinstance(request.missing_values, Mapping)
+    if shared and raw.notes and any(frame.isna().any(axis=None) for frame in frames):
+        raw.notes.append(
+            "missing_values applied to the node columns too (to keep them apart, pass a dict with "
+            "'ties' and 'nodes')"
+        )
     return assemble(
         raw, tables, id=request.id, weight=request.weight, unknown=request.unknown, repeated=request.repeated
     )
@@ -83,7 +83,7 @@ def _read_ties(content: NamedBytes, request: Request, known: pd.Index | None) ->
 
 
 def _prefer_labels(raw: RawNetwork, request: Request) -> None:
-    """In Pajek files, and in GML from networkx or igraph, the numbers are positions and the labels are ids."""
+    """In Pajek, and in GML from networkx or igraph, the labels are the real ids."""
     for name in ("name", "label"):
         if name in raw.attributes and raw.attributes[name].notna().all() and request.id != name:
             if not repeated_ids(pd.Index(raw.attributes[name])):

@@ -26,7 +26,7 @@ class Request:
     missing_values: Any = None
     unknown: str = "raise"
     repeated: str = "mean"
-    nodes_sheet: str | int | None = None
+    node_table: TableOptions = field(default_factory=TableOptions)
     table: TableOptions = field(default_factory=TableOptions)
 
     def __post_init__(self) -> None:

@@ -16,6 +16,8 @@ from socinfluence._io.columns import code_list, type_columns
 from socinfluence._io.content import NamedBytes, Source, decode, load
 from socinfluence._io.delimited import read_delimited
 
+_TOTAL = re.compile(r"(?i)((grand )?totals?|sum|summe|gesamt|mean|average):?")
+
 
 def read_table(
     source: Source,
@@ -84,10 +86,31 @@ def named_cells(cells: Cells, content: NamedBytes | None = None) -> Cells:
             cells.names = [file_stem(content)]
     elif cells.header is not False:
         cells.check_header()
+    warn_of_totals(cells)
     for place, name in enumerate(cells.names):
         if not name:
             cells.names[place] = f"column_{place + 1}" + "_" * cells.names.count(f"column_{place + 1}")
     return cells
+
+
+def warn_of_totals(cells: Cells) -> None:
+    """A last row of totals would pass for a person with extreme values."""
+    if len(cells.lines) < 3:
+        return
+    last = [str(column[-1]) for column in cells.columns]
+    sums = []
+    for column in cells.columns if len(cells.lines) < 100_000 else ():
+        numbers = pd.to_numeric(pd.Series(column), errors="coerce").to_numpy(dtype=float)
+        if np.isfinite(numbers[-1]) and not np.isinf(numbers).any() and np.abs(numbers[-1]) < 1e15:
+            rest = numbers[:-1][np.abs(numbers[:-1]) < 1e15]
+            sums.append(np.count_nonzero(rest) > 2 and np.isclose(numbers[-1], rest.sum(), rtol=1e-9, atol=0))
+            if not sums[-1]:
+                break
+    if _TOTAL.fullmatch(last[0]) or (len(sums) > 1 and all(sums)):
+        warn(
+            f"{cells.where}, line {cells.lines[-1]:,}: "
+            "this looks like a row of totals, and was read as data. If so, remove it."
+        )
 
 
 def column_codes(names: list[str], missing_values: Any, where: str) -> dict[str, list[Any]]:
@@ -120,7 +143,7 @@ def blank(column: np.ndarray) -> np.ndarray:
 def file_ids(column: np.ndarray, where: str) -> pd.Index:
     """Ids from cells, none of which is empty."""
     ids = parse_ids(column, where)
-    return pd.Index(ids, dtype=ids.dtype) if ids.dtype.kind in "Oi" else clean_ids(ids, where)
+    return pd.Index(ids) if ids.dtype.kind in "Oi" else clean_ids(ids, where)
 
 
 def required_ids(cells: Cells, place: int) -> pd.Index:

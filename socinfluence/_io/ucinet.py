@@ -79,7 +79,10 @@ def _parse(text: str, where: str) -> _File:
     limits.check_limit(max(file.n_rows, file.n_columns), limits.MAX_NODES, "nodes", where)
     limits.check_limit(file.n_levels, limits.MAX_COLUMNS, "relations", where)
     name = settings.get("format", "fullmatrix")
-    file.format, file.diagonal = _FORMATS.get(name, name), settings.get("diagonal") != "absent"
+    file.format, file.diagonal = (
+        _FORMATS.get(name, name + "1" * name.endswith("list")),
+        settings.get("diagonal") != "absent",
+    )
     if file.format not in _FORMATS.values():
         raise InputError(
             f"{where} has the DL format {name!r}. Export it as one of {', '.join(_FORMATS.values())}."

@@ -45,7 +45,7 @@ def _graphml(data: NetworkData) -> Iterator[str]:
     yield '<?xml version="1.0" encoding="UTF-8"?>'
     yield '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">'
     yield '  <key id="about" for="graph" attr.name="socinfluence" attr.type="string"/>'
-    columns = []
+    columns: list[Any] = []
     for name, column in data.nodes.items():
         kind = _XML_TYPES.get(column.dtype.kind, "string")
         yield f'  <key id="v{len(columns)}" for="node" attr.name="{_xml(str(name))}" attr.type="{kind}"/>'

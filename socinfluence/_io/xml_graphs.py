@@ -169,6 +169,10 @@ def read_gexf(text: str, where: str, request: Request) -> RawNetwork:
                 records.add_node(element.line, get("id"), label | values)
             else:
                 kinds.add(get("kind"))
+                if default == "mixed" and not get("type"):
+                    raise InputError(
+                        f"{where}, line {element.line:,}: a tie of a mixed graph has no type. Add it."
+                    )
                 values.pop("networkx_key", None)
                 values.setdefault("weight", get("weight", "1"))
                 records.add_tie(

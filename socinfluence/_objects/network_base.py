@@ -86,8 +86,9 @@ class NetworkBase:
             False if a tie always holds in both directions.
         source, target : str, optional
             The columns of the two ends, unless they have usual names such as ``from`` and ``to``.
-        id : str, optional
+        id : str or False, optional
             The column of ids in ``nodes``. By default a column plainly named as the id, else the index.
+            False matches the rows by position, for a matrix or a graph.
         weight : str or False, optional
             The column of weights; False for none. By default a column called ``weight`` is used, and any
             other column of numbers draws a warning.
@@ -194,6 +195,7 @@ class NetworkBase:
         skip: int | None = None,
         sheet: str | int | None = None,
         nodes_sheet: str | int | None = None,
+        nodes_options: dict[str, Any] | None = None,
     ) -> Self:
         """Read a network from a table or from a Pajek, UCINET DL, GML, GraphML or GEXF file.
 
@@ -222,10 +224,12 @@ class NetworkBase:
         encoding, decimal : str, optional
             The encoding and the decimal mark of all the files.
         sep, header, skip : optional
-            For the table of ties: its separator (``" "`` for any white space), whether it has a header, and the
-            number of lines above it.
+            For the table of ties: its separator (``" "`` for any white space), whether it has a header,
+            and the number of lines above it.
         sheet, nodes_sheet : str or int, optional
             The Excel sheets of the ties and of the nodes. ``nodes_sheet`` alone looks in the same workbook.
+        nodes_options : dict, optional
+            ``encoding``, ``sep``, ``decimal``, ``header`` or ``skip`` for the node tables alone.
 
         Examples
         --------
@@ -250,7 +254,7 @@ class NetworkBase:
             missing_values=missing_values,
             unknown=unknown,
             repeated=repeated,
-            nodes_sheet=nodes_sheet,
+            node_table=TableOptions(encoding, None, decimal, nodes_sheet).updated(nodes_options),
             table=TableOptions(encoding, sep, decimal, sheet, header, skip),
         )
         return cls._wrap(read_network(path, nodes, request))
@@ -261,7 +265,8 @@ class NetworkBase:
         Parameters
         ----------
         path : path
-            ``x.graphml`` is one file. ``x.csv`` has the ties, with ``x.nodes.csv`` and ``x.meta.json`` beside it.
+            ``x.graphml`` is one file. ``x.csv`` has the ties, with ``x.nodes.csv`` and ``x.meta.json``
+            beside it.
 
         Examples
         --------
@@ -415,7 +420,7 @@ class NetworkBase:
         return self._wrap(transforms.symmetrize(self._data, keep, weight))
 
     def reverse(self) -> Self:
-        """Return the network with every tie turned round, for data in which the source influences the target."""
+        """Return the network with every tie turned round, for data where the source is the influencer."""
         return self._wrap(transforms.reverse(self._data))
 
     def row_normalize(self) -> Self:

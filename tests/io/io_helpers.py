@@ -1,0 +1,18 @@
+"""Shorthands for the tests of file reading."""
+
+import socinfluence as si
+
+
+def read(ties, nodes=None, name="ties.csv", **options):
+    """Read a network from text or bytes."""
+    files = [
+        text if text is None else (label, text.encode() if isinstance(text, str) else text)
+        for label, text in ((name, ties), ("nodes.csv", nodes))
+    ]
+    return si.SocialNetwork.read(*files, **options)
+
+
+def arcs(net):
+    """The nonzero cells of the matrix, by pair of ids."""
+    ids, matrix = net.nodes.index.tolist(), net.adjacency().tocoo()
+    return {(ids[i], ids[j]): value for i, j, value in zip(matrix.row, matrix.col, matrix.data, strict=True)}
