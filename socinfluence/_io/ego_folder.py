@@ -21,7 +21,7 @@ from socinfluence._io.atomic import atomic_write
 from socinfluence._io.content import NamedBytes
 from socinfluence._io.ego_cells import Interviews, Reader
 from socinfluence._io.own_csv import _cells, _checksum, _encoded
-from socinfluence._io.saved_types import describe, restore, to_text
+from socinfluence._io.saved_types import describe, restore
 
 ABOUT = "sample.json"
 FILES = ("egos.csv", "alters.csv", "ties.csv")
@@ -57,9 +57,6 @@ def write_folder(data: EgoData, folder: Any) -> None:
                 ]
                 table = table.assign(**{column: table[column].map(id_key) for column in mixed})
             types = describe(NetworkData(table, none, none, None, True))["columns"]
-            for column, values in table.items():
-                if pd.api.types.infer_dtype(getattr(values.dtype, "categories", values)) == "boolean":
-                    table[column] = to_text(values)
             contents[name] = _encoded(table)
             about["files"][name] = {"sha256": _checksum(contents[name]), "columns": types}
     contents[ABOUT] = json.dumps(about, indent=1, default=str).encode()

@@ -50,7 +50,8 @@ def _rough(block: sparse.coo_array) -> np.ndarray:
     n = block.shape[0]
     rng = np.random.default_rng(0)
     pivots = rng.permutation(n)[:40]
-    graph = sparse.csr_array(block, dtype=float)
+    ends = (block.row.astype(np.int32), block.col.astype(np.int32))  # SciPy 1.14 takes no wider indices here
+    graph = sparse.csr_array((np.ones(block.nnz), ends), shape=block.shape)
     squares = csgraph.dijkstra(graph, directed=False, unweighted=True, indices=pivots).T ** 2
     squares -= squares.mean(axis=0)
     squares -= squares.mean(axis=1, keepdims=True)
