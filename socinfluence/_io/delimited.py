@@ -115,12 +115,12 @@ def _read_large(
     body = text[sum(map(len, islice(io.StringIO(head), first - 1))) :].rstrip("\n").encode()
     n_rows = body.count(b"\n") + 1
     limits.check_limit(n_rows * width, limits.MAX_CELLS, "cells", where)
-    whole = [place for place, column in enumerate(top.columns) if all(cell.isdigit() for cell in column)]
-    if whole and _has_padded_numbers(body, sep):
-        whole = []
-    frame = _parse(body, sep, width, whole)
-    if frame is not None and (failed := {place for place in whole if frame[place].dtype != np.int64}):
-        frame = _parse(body, sep, width, [place for place in whole if place not in failed])
+    kinds = _number_columns(top, body, sep, options.decimal)
+    frame = _parse(body, sep, width, list(kinds))
+    if frame is not None and (
+        failed := {place for place, kind in kinds.items() if frame[place].dtype != kind}
+    ):
+        frame = _parse(body, sep, width, [place for place in kinds if place not in failed])
     if frame is None or len(frame) != n_rows:
         return None
     columns = [column.to_numpy() for _, column in frame.items()]
@@ -136,6 +136,22 @@ def _read_large(
     return replace(top, columns=columns, lines=np.arange(first, first + n_rows))
 
 
+def _number_columns(top: Cells, body: bytes, sep: str, decimal: str | None) -> dict[int, type]:
+    """The columns that pandas can parse with no risk to ids or decimal marks, with their types."""
+    kinds: dict[int, type] = {}
+    padded = _has_padded_numbers(body, sep)
+    for place, column in enumerate(top.columns):
+        if not padded and all(cell.isdigit() for cell in column):
+            kinds[place] = np.int64
+        elif (
+            sep != ";"
+            and decimal != ","
+            and any(re.fullmatch(r"-?[0-9]\.[0-9]{4,}", cell) for cell in column)
+        ):
+            kinds[place] = np.float64
+    return kinds
+
+
 def _has_padded_numbers(body: bytes, sep: str) -> bool:
     """Whether some cell is like ``007`` or ``+7``, which an integer would not keep apart from ``7``."""
     codes = np.frombuffer(b"\n" + body + b"\n", dtype=np.uint8)
@@ -145,16 +161,17 @@ def _has_padded_numbers(body: bytes, sep: str) -> bool:
     return bool(((following >= ord("0")) & (following <= ord("9"))).any())
 
 
-def _parse(body: bytes, sep: str, width: int, whole: list[int]) -> pd.DataFrame | None:
+def _parse(body: bytes, sep: str, width: int, numbers: list[int]) -> pd.DataFrame | None:
     try:
         frame = pd.read_csv(
             io.BytesIO(body),
             sep=r"\s+" if sep == " " else sep,
             header=None,
-            dtype=dict.fromkeys(set(range(width)) - set(whole), object),
+            dtype=dict.fromkeys(set(range(width)) - set(numbers), object),
             na_filter=False,
             skipinitialspace=True,
             low_memory=False,
+            float_precision="round_trip",
         )
     except (ValueError, OverflowError):
         return None

@@ -220,6 +220,14 @@ def test_large_files_read_as_small_ones_do(monkeypatch, sep, late):
     assert results[0] == results[1]
 
 
+@pytest.mark.parametrize("last", ["0.5", "n/a"])
+def test_large_files_keep_every_bit_of_their_decimals(monkeypatch, last):
+    monkeypatch.setattr(delimited, "LARGE_TEXT", 0)
+    values = np.random.default_rng(0).normal(size=400).tolist()
+    found = table("id,x\n" + "".join(f"{row},{value}\n" for row, value in enumerate([*values, last])))
+    assert found.x.fillna(0.5).tolist() == [*values, 0.5]
+
+
 def test_exported_text_cannot_be_a_formula_and_reads_back():
     texts = ["=1+1", "+x", "-x", "@SUM(A1)", "'=quoted", " =late", "\tx", 'a"b', "it's"]
     frame = pd.DataFrame({"id": texts, "=name": [-1.5, 0.1 + 0.2, *range(7)]})
