@@ -1,5 +1,6 @@
 """The one road from any raw network to ``NetworkData``."""
 
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -66,12 +67,12 @@ def _note_spellings(raw: RawNetwork) -> None:
         return
     values = raw.ids.tolist()
     keys = [id_key(value) for value in values]
-    odd = [value for value, key in zip(values, keys, strict=True) if not key.isdigit()]
+    odd = [value for value, key in zip(values, keys, strict=True) if not (key.isdigit() and key.isascii())]
     if 0 < 3 * len(odd) <= len(keys):
         raw.notes.append(f"took {some(odd)} as ids, although the others are whole numbers")
     seen: dict[str, Any] = {}
     for value, key in zip(values, keys, strict=True):
-        other = seen.setdefault(unpadded(key).casefold().rstrip("."), value)
+        other = seen.setdefault(unpadded(unicodedata.normalize("NFKC", key)).casefold().rstrip("."), value)
         if other is not value:
             raw.notes.append(f"ids such as {some([other])} and {some([value])} were kept as different nodes")
             return

@@ -17,6 +17,10 @@ from socinfluence._io.cells import Cells, Row, TableOptions, from_rows, is_numbe
 
 LARGE_TEXT = 250_000
 _HEAD_LINES = 300
+# From version 3.1, pandas parses decimals exactly by default and deprecates the option.
+_EXACT_FLOATS = (
+    {"float_precision": "round_trip"} if tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1) else {}
+)
 
 
 def split_rows(text: str, sep: str, where: str) -> list[Row]:
@@ -171,7 +175,7 @@ def _parse(body: bytes, sep: str, width: int, numbers: list[int]) -> pd.DataFram
             na_filter=False,
             skipinitialspace=True,
             low_memory=False,
-            float_precision="round_trip",
+            **_EXACT_FLOATS,
         )
     except (ValueError, OverflowError):
         return None

@@ -77,6 +77,8 @@ def test_unclear_files(ties, nodes, options, message):
         ("from,to\na,b\nc,\n", {}, "no tie on line 3", {("a", "b"): 1}),
         ("from,to\n1,2\n3,-9\n", {"missing_values": -9}, "no tie on line 3", {(1, 2): 1}),
         ("from,to\na,NA\n", {}, "'NA' as a person", {("a", "NA"): 1}),
+        ("from,to\n1,2\n2,n.n.\n", {}, "others are whole numbers", {("1", "2"): 1, ("2", "n.n."): 1}),
+        ("from,to\nb,\uff42\n", {}, "different nodes", {("b", "\uff42"): 1}),
         ("from,to\nann,Ann\n", {}, "different nodes", {("ann", "Ann"): 1}),
         ("1 2 0,5\n2 1 3\n", {}, "weight='column_3'", {(1, 2): 1, (2, 1): 1}),
         ("from,to,weight\na,b,2\nb,a,99\n", {}, "look like codes", {("a", "b"): 2, ("b", "a"): 99}),
