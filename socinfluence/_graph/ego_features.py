@@ -28,7 +28,7 @@ _SYMBOLS = {"<=": " le ", ">=": " ge ", "<": " lt ", ">": " gt ", "≤": " le ",
 
 def ego_feature_names(data: EgoData) -> tuple[str, ...]:
     """The features that this sample can compute."""
-    return (*_structural(data), *_composition(data))
+    return (*_structural(data), *composition(data))
 
 
 def unknowable(data: EgoData, name: str) -> str | None:
@@ -50,7 +50,7 @@ def ego_feature(data: EgoData, name: str) -> np.ndarray:
 
 def ego_features(data: EgoData, names: Sequence[str] = ()) -> pd.DataFrame:
     """A table of features; by default size, density where it is known, and composition."""
-    names = names or ["size", *({"density"} & {*_structural(data)}), *_composition(data)]
+    names = names or ["size", *({"density"} & {*_structural(data)}), *composition(data)]
     return pd.DataFrame(_columns(data, names), index=data.ego_nodes.index.copy(deep=True), copy=True)
 
 
@@ -63,7 +63,7 @@ def _structural(data: EgoData) -> tuple[str, ...]:
 
 def _columns(data: EgoData, names: Sequence[str]) -> dict[str, np.ndarray]:
     structural = _structural(data)
-    composition = {} if all(name in structural for name in names) else _composition(data)
+    summaries = {} if all(name in structural for name in names) else composition(data)
     columns: dict[str, np.ndarray] = {}
     gaps: list[Any] = []
     for name in names:
@@ -72,12 +72,12 @@ def _columns(data: EgoData, names: Sequence[str]) -> dict[str, np.ndarray]:
         elif name in structural:
             is_size = name == "size" or (name == "in_degree" and not data.directed)
             columns[name] = feature(data.network, "degree" if is_size else name)[: data.n_egos]
-        elif isinstance(name, str) and name in composition:
-            column, level = composition[name]
+        elif isinstance(name, str) and name in summaries:
+            column, level = summaries[name]
             columns[name], complete = _average(data, column, level)
             gaps += [] if complete or column in gaps else [column]
         else:
-            offer = nearest(name, [*structural, *composition])
+            offer = nearest(name, [*structural, *summaries])
             raise InputError(unknowable(data, name) or f"{name!r} is not a feature of this sample. {offer}")
     if gaps:
         warn(
@@ -117,7 +117,7 @@ def _average(data: EgoData, column: Any, level: Any) -> tuple[np.ndarray, bool]:
     return np.divide(totals, counts, out=np.full(data.n_egos, np.nan), where=counts > 0), bool(known.all())
 
 
-def _composition(data: EgoData) -> dict[str, tuple[Any, Any]]:
+def composition(data: EgoData) -> dict[str, tuple[Any, Any]]:
     """The column, and the level if it is a category, behind each name."""
     found: list[tuple[str, Any, Any]] = []
     for column in data.alter_columns:

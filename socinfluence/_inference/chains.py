@@ -72,7 +72,8 @@ class Chains:
     def _move_gamma_x(self) -> None:
         """Moves that reuse the Gram matrix: a conjugate draw, then stretches that run along a funnel."""
         posterior, rng, q1, count = self._posterior, self._rng, self._posterior.q1, len(self._x)
-        grams, logdets = posterior.structure.evaluate(self._x[:, q1:])
+        grams = posterior.structure.grams(self._x[:, q1:])
+        logdets = self._target - posterior.density_given(self._x, grams, np.zeros(count))
         betas, sigmas = posterior.draw_rest(self._x, grams, rng)
         H, h = posterior.gamma_x_system(self._x, grams, betas, sigmas**2)
         noise = back_substitute(cholesky(H), rng.standard_normal((count, q1, 1)))

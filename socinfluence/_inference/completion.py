@@ -7,8 +7,10 @@ from socinfluence._inference.progress import Progress
 from socinfluence._linalg.polynomial import exponents, monomials
 
 _WORTHWHILE_SECONDS = 0.05
-_TOLERANCE = 0.02
-_CHECKS = 48
+_TOLERANCE = 0.05
+"""The typical error allowed in beta and sigma given theta, in their SDs. It averages out over the draws."""
+
+_CHECKS = 40
 
 
 def complete(
@@ -39,7 +41,7 @@ def _interpolated(posterior: Posterior, thetas: np.ndarray) -> np.ndarray | None
     if structure.gram_seconds * len(thetas) < _WORTHWHILE_SECONDS:
         return None
     powers = exponents(structure.q, 3)
-    n_fitted = 3 * len(powers) + 20
+    n_fitted = 2 * len(powers) + 20
     if 3 * (n_fitted + _CHECKS) > len(thetas):
         return None
     x = gammas - gammas.mean(axis=0)
@@ -54,12 +56,14 @@ def _interpolated(posterior: Posterior, thetas: np.ndarray) -> np.ndarray | None
         return np.asarray(basis[:, :width] @ coefficients).reshape(-1, *known.shape[1:])
 
     grams, lower = fitted(len(powers)), fitted(len(exponents(structure.q, 2)))
-    checks = slice(n_fitted, len(known))
-    errors = conditional_error(posterior, thetas[checks], known[checks], grams[checks])
-    if not np.sqrt(np.mean(errors**2)) <= _TOLERANCE:
-        return None
     distance = np.linalg.norm(x, axis=1)
     doubtful = conditional_error(posterior, thetas, grams, lower) > 5 * _TOLERANCE
     doubtful |= distance >= np.quantile(distance, 0.995)
+    checks = n_fitted + np.flatnonzero(~doubtful[n_fitted : len(known)])
+    if 2 * len(checks) < _CHECKS:
+        return None
+    errors = conditional_error(posterior, thetas[checks], known[checks], grams[checks])
+    if not np.sqrt(np.mean(errors**2)) <= _TOLERANCE:
+        return None
     grams[: len(known)], grams[doubtful] = known, structure.grams(gammas[doubtful])
     return grams

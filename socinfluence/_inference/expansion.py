@@ -13,6 +13,7 @@ _REACH = 7.0
 """How many SDs beyond the typical distance a patch answers for."""
 
 _TOLERANCE = 0.03
+_HOPELESS = 0.8
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Expansion(Structure):
 
     def __init__(self, source: Structure, patches: list[Patch], reach: float = _REACH) -> None:
         self.q, self.mirrored, self.sign_weak = source.q, source.mirrored, source.sign_weak
-        self.route = f"{source.route}, expanded about the mode"
+        self.route, self.level_error = f"{source.route}, expanded about the mode", source.level_error
         self.patches, self._reach = patches, reach + np.sqrt(source.q)
 
     def _gather(self, gammas: np.ndarray, with_slopes: bool) -> list[np.ndarray]:
@@ -118,6 +119,8 @@ def checked_patch(posterior: Posterior, mode: Mode) -> tuple[Patch, float] | Non
         error = float(max(shift.max(), conditional_error(posterior, thetas, tested.gram, rough.gram).max()))
         if error <= _TOLERANCE:
             return patch, error
+        if error > _HOPELESS and degree == 2:
+            break
         points, exact = np.vstack([points, fresh]), _joined(exact, tested)
     return None
 

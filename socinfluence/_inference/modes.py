@@ -29,12 +29,16 @@ class Mode:
         return np.linalg.cholesky(self.covariance)
 
     @cached_property
+    def _whiten(self) -> np.ndarray:
+        return np.linalg.inv(self.root).T
+
+    @cached_property
     def log_mass(self) -> float:
         return float(self.value + np.log(np.diag(self.root)).sum() + len(self.theta) * np.log(2 * np.pi) / 2)
 
     def distance(self, thetas: np.ndarray) -> np.ndarray:
         """In SDs."""
-        return np.asarray(np.linalg.norm(np.linalg.solve(self.root, (thetas - self.theta).T), axis=0))
+        return np.asarray(np.linalg.norm((thetas - self.theta) @ self._whiten, axis=1))
 
 
 def shares(modes: list[Mode]) -> np.ndarray:
@@ -52,9 +56,13 @@ def broad_scale(posterior: Posterior) -> np.ndarray:
 
 
 def climb(
-    posterior: Posterior, starts: np.ndarray, inverse: np.ndarray | None = None, tolerance: float = 0.02
+    posterior: Posterior,
+    starts: np.ndarray,
+    known: list[Mode],
+    inverse: np.ndarray | None = None,
+    tolerance: float = 0.02,
 ) -> list[Mode]:
-    """BFGS from every start, in step. Returns the ends that converged, with rough covariances.
+    """BFGS from every start, in step. Returns the new tops that were reached, with rough covariances.
 
     ``tolerance`` is the distance left to the top, in SDs.
     """
@@ -62,18 +70,22 @@ def climb(
     x = starts.copy()
     H = np.array(np.broadcast_to(np.eye(d) / posterior.n if inverse is None else inverse, (count, d, d)))
     value, slope = posterior.gradient(x)
-    reach, done = np.ones(count), np.zeros(count, dtype=bool)
-    alive = np.isfinite(value)
+    reach, alive = np.ones(count), np.isfinite(value)
     # An approximate gradient is not quite that of the approximate value.
     slack = 0.0 if posterior.structure.exact else 0.2
+    found: list[Mode] = []
     for iteration in range(_MOST_STEPS):
         direction = np.einsum("bij,bj->bi", H, slope)
         left = np.sqrt(np.abs((direction * slope).sum(axis=1)))
-        done |= alive & (left < tolerance)
-        alive &= reach > (1e-9 if slack == 0 else 1e-3)
-        if iteration > 30 and done.any():
-            alive &= done | (value + left**2 * 10 > value[done].max() - 3 * _NEGLIGIBLE)
-        going = np.flatnonzero(alive & ~done)
+        for i in np.flatnonzero(alive & (left < tolerance)):
+            if np.isfinite(cholesky(H[i][None])).all():
+                found.append(Mode(x[i].copy(), H[i].copy(), value[i]))
+        alive &= (left >= tolerance) & (reach > (1e-9 if slack == 0 else 1e-3))
+        for top in [*known, *found]:
+            alive &= ~_on_slopes_of(top, x, value, slope)
+            if iteration > 7:
+                alive &= value + 10 * left**2 > top.value - 3 * _NEGLIGIBLE
+        going = np.flatnonzero(alive)
         if not len(going):
             break
         longest = (0.5 + np.linalg.norm(x[going], axis=1)) / np.linalg.norm(direction[going], axis=1)
@@ -90,8 +102,14 @@ def climb(
         H[moved[~curved]] *= 2
         x[moved], value[moved], slope[moved] = x[moved] + s, new_value[accepted], new_slope[accepted]
         reach[going] = np.where(accepted, np.minimum(1, 4 * length), length * shrink)
-    usable = done & np.isfinite(cholesky(H)).all(axis=(1, 2))
-    return _distinct([Mode(x[i], H[i], value[i]) for i in np.flatnonzero(usable)], 3 * _NEGLIGIBLE)
+    return _distinct(found, 3 * _NEGLIGIBLE)
+
+
+def _on_slopes_of(top: Mode, x: np.ndarray, value: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    """Whether the height and the slope at each point are about those of a top's normal approximation."""
+    distance = top.distance(x)
+    level = np.abs(top.value - value - distance**2 / 2) < 0.2 * distance**2 + 0.01
+    return np.asarray(level & (top.distance(x + slope @ top.covariance) < 0.5 * distance + 0.05))
 
 
 def _bfgs(H: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
@@ -125,7 +143,7 @@ def polish(posterior: Posterior, rough: Mode) -> Mode | None:
         step = covariance @ slopes[0]
         left = np.sqrt(abs(step @ slopes[0]))
         mode = Mode(mode.theta + step / max(1.0, left), (covariance + covariance.T) / 2, values[0])
-        if left < 1e-4:
+        if left < 1e-3:
             return mode
     return None
 
@@ -135,11 +153,18 @@ def modes_from(
 ) -> list[Mode]:
     """The known modes and any new ones reached from these starts."""
     modes = list(known)
-    for rough in climb(posterior, starts, inverse):
+    for rough in climb(posterior, starts, known, inverse):
         if all(mode.distance(rough.theta[None])[0] > 0.3 for mode in modes):
             mode = polish(posterior, rough)
             modes = _distinct([*modes, mode]) if mode else modes
     return modes
+
+
+def _peaks(posterior: Posterior, points: np.ndarray) -> np.ndarray:
+    """The points from highest to lowest, except that those above all their near neighbours come first."""
+    values = posterior.log_density(points)
+    near = np.argsort(np.linalg.norm(points[:, None] - points, axis=2), axis=1)[:, :5]
+    return np.asarray(points[np.lexsort((-values, values < values[near].max(axis=1)))])
 
 
 def find_modes(posterior: Posterior) -> list[Mode]:
@@ -152,10 +177,11 @@ def find_modes(posterior: Posterior) -> list[Mode]:
         return [Mode(np.zeros(0), np.zeros((0, 0)), posterior.log_density(np.zeros((1, 0)))[0])]
     rng = np.random.default_rng(0)
     count = min(8, 2 + 2 * d)
-    scattered = rng.standard_normal((12 * count, d)) * broad_scale(posterior)
-    scattered *= rng.uniform(0.2, 2, (len(scattered), 1))
-    best = np.argsort(-posterior.log_density(scattered))[: count // 2]
-    starts = np.vstack([np.zeros(d), scattered[best], scattered[: count // 2]])
+    scattered = rng.standard_normal((96, d)) * broad_scale(posterior)
+    scattered *= np.exp(rng.uniform(-1.5, 0.7 + 1.5 / d, (len(scattered), 1)))
+    starts = np.vstack(
+        [np.zeros(d), _peaks(posterior, scattered)[: count // 2 + 1], scattered[: count // 2 - 1]]
+    )
     modes = modes_from(posterior, starts, [])
     for _ in range(4):
         if not modes:

@@ -1,6 +1,7 @@
 """A progress bar that appears only when the work turns out to be long."""
 
 from collections.abc import Callable
+from threading import Event, Thread
 from typing import Any, Self
 
 import numpy as np
@@ -14,24 +15,32 @@ _PATIENCE = 3.0
 class Progress:
     """``show`` is True, False, or None to show it after a few seconds. Leaving the context closes it."""
 
-    def __init__(self, show: bool | None, unit: str = "step") -> None:
-        self._bar = tqdm(
-            disable=show is False,
-            delay=0 if show else _PATIENCE,
-            leave=False,
-            unit=unit,
-            desc="finding modes",
-        )
+    def __init__(self, show: bool | None) -> None:
+        delay = 0 if show else _PATIENCE
+        self._bar = tqdm(disable=show is False, delay=delay, leave=False, miniters=0)
+        self._closed = Event()
+        self._clock = Thread(target=self._tick, daemon=True)
+        self.stage("finding modes")
+
+    def _tick(self) -> None:
+        """Keep the clock running through stages whose length cannot be known."""
+        while not self._closed.wait(1.0):
+            self._bar.update(0)
 
     def __enter__(self) -> Self:
+        self._clock.start()
         return self
 
     def __exit__(self, *error: Any) -> None:
+        self._closed.set()
+        self._clock.join()
         self._bar.close()
 
     def stage(self, name: str, total: int | None = None) -> None:
-        self._bar.set_description(name, refresh=False)
-        self._bar.total, self._bar.n, self._bar.last_print_n, self._bar.miniters = total, 0, 0, 1
+        bar = self._bar
+        bar.set_description(name, refresh=False)
+        bar.total, bar.n, bar.last_print_n = total, 0, 0
+        bar.bar_format = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}]" if total else "{desc}[{elapsed}]"
 
     def advance(self, steps: int = 1) -> None:
         self._bar.update(steps)

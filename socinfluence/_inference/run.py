@@ -31,7 +31,8 @@ def infer(
             "Use method='mcmc', or fewer susceptibility terms."
         )
     facts = {**draws.facts, "route": found.posterior.structure.route, "approximation_error": found.error}
-    return replace(draws, facts=facts)
+    error = np.hypot(draws.log_evidence_error, found.posterior.structure.level_error)
+    return replace(draws, facts=facts, log_evidence_error=float(error))
 
 
 def _draw(found: Survey, method: str, count: int, rng: np.random.Generator, progress: Progress) -> Draws:

@@ -1,6 +1,7 @@
 """Finding the modes, and a posterior that is cheap to evaluate around them."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -40,37 +41,38 @@ def survey(posterior: Posterior) -> Survey | None:
         return None
     if structure.exact and structure.seconds <= _COSTLY:
         return Survey(posterior, modes)
+    gamma = slice(posterior.q1, None)
     for _ in range(3):
-        best = modes[0]
-        error = structure.refine(best.theta[posterior.q1 :], best.covariance[posterior.q1 :, posterior.q1 :])
-        if not error < TOLERANCE:
-            return None
-        found = _expanded(posterior, modes, error)
-        if found is None:
-            return None
+        error = max(
+            structure.refine(mode.theta[gamma], mode.covariance[gamma, gamma]) for mode in modes[::-1]
+        )
+        found = _expanded(posterior, modes, error) if error < TOLERANCE else None
+        if found is None or not found.local:
+            return found
         # The checks were made on the scale of a rough covariance, and hold only if that was about right.
-        stretch = np.linalg.svd(
-            np.linalg.solve(best.root, found.modes[0].root)[posterior.q1 :, posterior.q1 :]
-        )[1]
-        if not found.local or (stretch.max() < 1.5 and best.distance(found.modes[0].theta[None])[0] < 1):
-            if error * stretch.max() < TOLERANCE:
-                return Survey(found.posterior, found.modes, max(found.error, error * stretch.max()))
+        best = found.modes[0]
+        rough = min(modes, key=lambda mode: mode.distance(best.theta[None])[0])
+        roots = (np.linalg.cholesky(mode.covariance[gamma, gamma]) for mode in (rough, best))
+        stretch, moved = np.linalg.norm(np.linalg.solve(*roots), 2), best.theta - rough.theta
+        near = moved[gamma] @ np.linalg.solve(best.covariance[gamma, gamma], moved[gamma]) < 1
+        if near and stretch < 1.5 and found.error * max(1, stretch) < TOLERANCE:
+            return Survey(found.posterior, found.modes, float(found.error * max(1, stretch)))
         modes = found.modes
-    return None
+    return _unexpanded(posterior, modes)
 
 
 def _guided_modes(posterior: Posterior) -> list[Mode]:
     """Search a quadratic about the origin, where every route is cheap, then climb the real thing from there."""
     structure, q1 = posterior.structure, posterior.q1
-    patch = quadratic(structure, np.zeros(structure.q), 1e-4 * np.eye(structure.q))
-    guides = find_modes(posterior.on(Expansion(structure, [patch], reach=1e4))) if patch else []
+    patch = quadratic(structure, np.zeros(structure.q), 1e-6 * np.eye(structure.q))
+    guides = find_modes(posterior.on(Expansion(structure, [patch], reach=1e6))) if patch else []
     start = guides[0].theta.copy() if guides else np.zeros(posterior.dimension)
     inverse = guides[0].covariance if guides else None
     if structure.sign_weak and np.linalg.norm(start[q1:]) < 0.1:
         start[q1:] += 0.2 / np.sqrt(structure.q)
     for _ in range(6):
         starts = np.vstack([start, mirror(posterior, start)]) if structure.sign_weak else start[None]
-        if modes := climb(posterior, starts, inverse, tolerance=0.1):
+        if modes := climb(posterior, starts, [], inverse, tolerance=0.1):
             return modes
         if np.isfinite(posterior.log_density(start[None])[0]):
             break
@@ -80,8 +82,7 @@ def _guided_modes(posterior: Posterior) -> list[Mode]:
 
 def _expanded(posterior: Posterior, modes: list[Mode], error: float) -> Survey | None:
     """The posterior on checked patches about the modes, or as it is if one of them fails."""
-    checked = [checked_patch(posterior, mode) for mode in modes]
-    patches = [each for each in checked if each is not None]
+    patches = list(filter(None, takewhile(bool, (checked_patch(posterior, mode) for mode in modes))))
     starts = np.array([mode.theta for mode in modes])
     if len(patches) == len(modes):
         local = posterior.on(Expansion(posterior.structure, [patch for patch, _ in patches]))
@@ -91,6 +92,10 @@ def _expanded(posterior: Posterior, modes: list[Mode], error: float) -> Survey |
             starts = np.vstack([starts, scattered])
         if found := modes_from(local, starts, [], modes[0].covariance):
             return Survey(local, found, float(np.hypot(error, max(missed for _, missed in patches))))
+    return _unexpanded(posterior, modes)
+
+
+def _unexpanded(posterior: Posterior, modes: list[Mode]) -> Survey | None:
     if not posterior.structure.exact:
         return None
     polished = [mode for rough in modes if (mode := polish(posterior, rough))]

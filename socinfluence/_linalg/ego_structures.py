@@ -15,6 +15,8 @@ from socinfluence._linalg.series import series_seconds
 from socinfluence._linalg.spectrum import entry_rows, scale_rows
 from socinfluence._linalg.structures import Slopes, Stepwise, Structure, gram_slopes, times
 
+_POPULAR = 5
+
 
 def _root(A: sparse.csr_array, r: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array(sparse.eye_array(*A.shape, format="csr") + scale_rows(A, r))
@@ -33,46 +35,65 @@ def sign_is_hidden(A: sparse.csr_array, W: np.ndarray) -> bool:
 
 
 class EgoMovingAverage(Structure):
-    """Exact, by eliminating ``V``, whose entries are ``r_i A_ij + r_j A_ji + r_i r_j (A A')_ij``."""
+    """Exact, by eliminating ``V``, whose entries are ``r_i A_ij + r_j A_ji + r_i r_j (A A')_ij``.
+
+    An alter named by k egos fills k^2 entries. So each popular alter gets a row of their own instead, with -1
+    on the diagonal: eliminating those rows gives ``V`` back, but the plan is free to leave them until last.
+    """
 
     route, sign_weak = "elimination", True
-
-    def __init__(
-        self, C: np.ndarray, A: sparse.csr_array, W: np.ndarray, pattern: sparse.csr_array, plan: Plan
-    ):
-        self._C, self._W, self._plan, self.q = C, W, plan, W.shape[1]
-        self._among, self._shared = A[:, : len(C)], sparse.csr_array(A @ A.T)
-        self._rows, self._columns = rows, columns = entry_rows(pattern), pattern.indices
-
-        def on_pattern(matrix: sparse.csr_array, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-            return np.asarray(matrix[i, j]).reshape(-1, 1) if len(i) else np.zeros((0, 1))
-
-        self._linear = on_pattern(self._among, rows, columns) * W[rows]
-        self._linear += on_pattern(self._among, columns, rows) * W[columns]
-        self._overlap = on_pattern(self._shared, rows, columns) * W[rows]
-        self._own = self._shared.diagonal()[:, None]
-        self.mirrored = sign_is_hidden(A, W)
-        self.gram_seconds = self.seconds = plan.seconds + 2e-9 * plan.n_slots * C.shape[1]
 
     @classmethod
     def within(cls, budget: Budget, C: np.ndarray, A: sparse.csr_array, W: np.ndarray) -> Structure | None:
         """The structure, or None if the egos overlap too much for the budget."""
-        if np.sum(np.bincount(A.indices).astype(float) ** 2) > budget.updates:
+        n, named = len(C), np.bincount(A.indices, minlength=A.shape[1])
+        is_ego = np.arange(A.shape[1]) < n
+        popular = ~is_ego & (named > _POPULAR)
+        if np.sum(named[~popular].astype(float) ** 2) > budget.updates:
             return None
-        reach = _root(abs(A), np.ones(len(C)))
-        pattern = sparse.csr_array(reach @ reach.T)
+        size = n + int(popular.sum())
+        among, rest = A[:, is_ego | popular], A[:, ~popular]
+        among.resize(size, size)
+        rest.resize(size, rest.shape[1])
+        pattern = sparse.csr_array(abs(among) + abs(among.T) + abs(rest) @ abs(rest.T))
         pattern.setdiag(0)
         pattern.eliminate_zeros()
         pattern.sort_indices()
-        plan = make_plan(len(C), entry_rows(pattern), pattern.indices, budget)
-        return None if plan is None else cls(C, A, W, pattern, plan)
+        plan = make_plan(size, entry_rows(pattern), pattern.indices, budget)
+        if plan is None:
+            return None
+        structure = cls(C, W, among, sparse.csr_array(rest @ rest.T), pattern, plan)
+        structure.mirrored = sign_is_hidden(A, W)
+        return structure
+
+    def __init__(
+        self,
+        C: np.ndarray,
+        W: np.ndarray,
+        among: sparse.csr_array,
+        shared: sparse.csr_array,
+        pattern: sparse.csr_array,
+        plan: Plan,
+    ) -> None:
+        self._unit = np.where(np.arange(plan.n) < len(C), 1.0, -1.0)[:, None]
+        self._C, self._W = C, W = [np.pad(each, ((0, plan.n - len(each)), (0, 0))) for each in (C, W)]
+        self._among, self._shared, self._plan, self.q = among, shared, plan, W.shape[1]
+        rows, self._columns = entry_rows(pattern), pattern.indices
+
+        def slopes(matrix: sparse.csr_array, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+            return np.asarray(np.reshape(matrix[i, j], (-1, 1)) * W[i]) if len(i) else W[:0]
+
+        self._linear = slopes(among, rows, self._columns) + slopes(among, self._columns, rows)
+        self._overlap = slopes(shared, rows, self._columns)
+        self._own = shared.diagonal()[:, None]
+        self.gram_seconds = self.seconds = plan.seconds + 2e-9 * plan.n_slots * C.shape[1]
 
     def _factor(self, gammas: np.ndarray) -> tuple[np.ndarray, Factors]:
         r = self._W @ gammas.T
         entries = self._overlap @ gammas.T
-        entries *= r[self._columns]
+        entries *= r.take(self._columns, axis=0)
         entries += self._linear @ gammas.T
-        return r, Factors(self._plan, 1 + self._own * r**2, entries)
+        return r, Factors(self._plan, self._unit + self._own * r**2, entries)
 
     def evaluate(self, gammas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def work(part: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,6 +102,12 @@ class EgoMovingAverage(Structure):
 
         gram, logdet = in_batches(self._plan, self._C.shape[1], gammas, work)
         return gram, logdet
+
+    def grams(self, gammas: np.ndarray) -> np.ndarray:
+        def work(part: np.ndarray) -> tuple[np.ndarray]:
+            return (self._factor(part)[1].inverse_form(self._C),)
+
+        return in_batches(self._plan, self._C.shape[1], gammas, work)[0]
 
     def slopes(self, gammas: np.ndarray) -> Slopes:
         def work(part: np.ndarray) -> Slopes:
@@ -125,6 +152,10 @@ class IterativeEgoMovingAverage(Stepwise):
     sign_weak = True
 
     def __init__(self, C: np.ndarray, A: sparse.csr_array, W: np.ndarray) -> None:
+        # All the alters whom only one ego names add to that ego's variance as a single alter would.
+        private = (np.arange(A.shape[1]) >= len(C)) & (np.bincount(A.indices, minlength=A.shape[1]) < 2)
+        merged = sparse.diags_array(np.sqrt(A[:, private].power(2).sum(axis=1)))
+        A = sparse.csr_array(sparse.hstack([A[:, ~private], merged], format="csr"))
         super().__init__(C, W, _Quadrature(A, W))
         self._A, self.mirrored = A, sign_is_hidden(A, W)
 

@@ -20,11 +20,13 @@ class Route:
     route : a few words for the diagnostics.
     seconds : the predicted cost of one evaluation in a batch.
     exact : False if it has an error that `refine` controls.
+    level_error : the standard error that is left in the log-determinant itself.
     """
 
     route: str
     seconds: float = 0.0
     exact: bool = True
+    level_error: float = 0.0
 
     def refine(self, centre: np.ndarray, covariance: np.ndarray) -> float:
         """Make the route accurate for this posterior of gamma, and return its error in posterior SDs."""

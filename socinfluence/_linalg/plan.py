@@ -40,7 +40,7 @@ class Scatter:
         places, sums = self._sums
         if sums is not None:
             rows = (sums @ rows.reshape(len(rows), -1)).reshape(-1, *rows.shape[1:])
-        target[places] -= rows
+        target[places] = target.take(places, axis=0) - rows
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Plan:
     def batch(self, columns: int = 0) -> int:
         """How many matrices to eliminate at once, to stay near the cache."""
         dense = sum(group.nodes.size * group.nodes.shape[1] for group in self.cores)
-        return int(np.clip(1_500_000 // (self.n_slots + dense + self.n * columns), 1, 512))
+        return int(np.clip(500_000 // (self.n_slots + dense + self.n * columns), 1, 1024))
 
 
 @dataclass(frozen=True)

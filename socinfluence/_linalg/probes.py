@@ -13,6 +13,7 @@ TOLERANCE = 0.1
 TRUNCATION = 0.003
 """The part of it allowed for cutting a series or an iteration short."""
 
+_AIM = 0.085
 _STANDARD_ERRORS = 3.0
 _CURVATURE_NOISE = 0.025
 _MOST_PROBES = 8192
@@ -44,7 +45,7 @@ def standard_error(gradients: np.ndarray, covariance: np.ndarray) -> float:
 class ProbeEstimate(LogDeterminant):
     """A mean over probes.
 
-    A few probes give the shape of the function. Many more, used once at the posterior's centre, correct
+    A few probes give the shape of the function. Many more, used once at each of the posterior's modes, correct
     its level and slope, which is where nearly all of the error lies.
     """
 
@@ -52,7 +53,8 @@ class ProbeEstimate(LogDeterminant):
 
     def __init__(self, n: int, q: int) -> None:
         self._n, self._blocks = n, 2
-        self._centre, self._correction = np.zeros(q), np.zeros(1 + q)
+        self._centres = np.zeros((0, q))
+        self._accurate = self._corrections = np.zeros((0, 1 + q))
 
     @abstractmethod
     def _estimates(self, gamma: np.ndarray, block: int) -> np.ndarray:
@@ -63,8 +65,16 @@ class ProbeEstimate(LogDeterminant):
 
     def slopes(self, gammas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         means = np.array([self._each(gamma, 0, self._blocks).mean(axis=0) for gamma in gammas])
-        means += self._correction
-        return means[:, 0] + (gammas - self._centre) @ self._correction[1:], means[:, 1:]
+        if len(self._centres):
+            nearest = np.linalg.norm(gammas[:, None] - self._centres, axis=2).argmin(axis=1)
+            means += self._corrections[nearest]
+            means[:, 0] += ((gammas - self._centres[nearest]) * self._corrections[nearest, 1:]).sum(axis=1)
+        return means[:, 0], means[:, 1:]
+
+    def _rebase(self) -> None:
+        """Keep earlier corrections true after the probes that they are relative to have changed."""
+        bases = [self._each(centre, 0, self._blocks).mean(axis=0) for centre in self._centres]
+        self._corrections = self._accurate - np.reshape(bases, self._accurate.shape)
 
     def refine(self, centre: np.ndarray, covariance: np.ndarray) -> float:
         most = _MOST_PROBES // probe_width(self._n)
@@ -78,14 +88,19 @@ class ProbeEstimate(LogDeterminant):
             if bend <= _CURVATURE_NOISE or self._blocks >= most:
                 break
             self._blocks = _more(self._blocks, bend / _CURVATURE_NOISE, most)
+            self._rebase()
         base, blocks = each.mean(axis=0), self._blocks
         while True:
             error = _STANDARD_ERRORS * standard_error(each[:, 1:], covariance) + TRUNCATION
-            if error <= 0.9 * TOLERANCE or blocks >= most or not np.isfinite(error):
+            if error <= _AIM or blocks >= most or not np.isfinite(error):
                 break
-            done, blocks = blocks, _more(blocks, error / (0.9 * TOLERANCE), most)
+            done, blocks = blocks, _more(blocks, error / _AIM, most)
             each = np.concatenate([each, self._each(centre, done, blocks)])
-        self._centre, self._correction = centre, each.mean(axis=0) - base
+        apart = np.linalg.norm(np.linalg.solve(root, (self._centres - centre).T), axis=0) > 6
+        self._centres = np.vstack([self._centres[apart], centre])
+        self._corrections = np.vstack([self._corrections[apart], each.mean(axis=0) - base])
+        self._accurate = np.vstack([self._accurate[apart], each.mean(axis=0)])
+        self.level_error = float(each[:, 0].std(ddof=1) / np.sqrt(len(each)))
         self.route = f"{self.route.split(',')[0]}, {len(each)} probes"
         return error
 

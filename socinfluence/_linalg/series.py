@@ -6,6 +6,7 @@ The first trace is 0 and the second is exact. The rest come from probes ``z``: t
 that bound sets the length of the series. Probes are single precision, as their noise dwarfs the rounding.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,6 +16,7 @@ from socinfluence._linalg.probes import TRUNCATION, ProbeEstimate, probe_width, 
 from socinfluence._linalg.spectrum import scale_rows
 
 MOST_TERMS = 800
+_MOST_STORED = 3e7
 
 
 def series_seconds(A: sparse.csr_array) -> float:
@@ -67,11 +69,14 @@ class TraceSeries(ProbeEstimate):
         super().__init__(*W.shape)
         self._A, self._W, self._W_single = single(cyclic), W, W.astype(np.float32)
         self._second = W.T @ (cyclic.multiply(cyclic.T) @ W)
+        self._radius_bound = float((abs(cyclic).sum(axis=1) * np.linalg.norm(W, axis=1)).max())
         self.seconds = series_seconds(cyclic)
 
     def _estimates(self, gamma: np.ndarray, block: int) -> np.ndarray:
         slope = self._second @ gamma
-        return -np.asarray(np.append(gamma @ slope / 2, slope) + self._remainder(gamma, block))
+        negligible = (self._radius_bound * np.linalg.norm(gamma)) ** 2 * np.sqrt(self._n) < TRUNCATION / 100
+        rest = np.zeros((probe_width(self._n), 1)) if negligible else self._remainder(gamma, block)
+        return -np.asarray(np.append(gamma @ slope / 2, slope) + rest)
 
     def _remainder(self, gamma: np.ndarray, block: int) -> np.ndarray:
         probes = sign_probes(self._n, block)
@@ -93,39 +98,47 @@ class TraceSeries(ProbeEstimate):
         return np.column_stack([(for_value.T @ self._W_single) @ gamma, for_slope.T @ self._W_single])
 
 
+class _Traces:
+    """One block of probes' estimates of ``tr(B^k)`` at gamma = 1, extended on demand.
+
+    Each is kept as a fraction of the norm of ``B^(k-1)``, so that nothing overflows.
+    """
+
+    def __init__(self, B: sparse.csr_array, block: int) -> None:
+        self._B = B
+        self._power = self._probes = sign_probes(B.shape[0], block)
+        self.log_norms, self.fractions = [0.0], list[np.ndarray]()
+
+    def extend(self) -> None:
+        self._power = power = self._B @ self._power
+        self.fractions.append(np.ones(len(power), dtype=np.float32) @ (power * self._probes))
+        norm = max(float(np.sqrt(np.vdot(power, power) / power.shape[1])), 1e-30)
+        power /= norm
+        self.log_norms.append(self.log_norms[-1] + math.log(norm))
+
+
 class StoredTraces(TraceSeries):
     """With one term, one set of traces serves every gamma."""
 
     def __init__(self, cyclic: sparse.csr_array, W: np.ndarray) -> None:
         super().__init__(cyclic, W)
-        self._A = single(scale_rows(cyclic, W[:, 0]))
-        self._stored: dict[int, tuple[float, np.ndarray]] = {}
+        self._B = single(scale_rows(cyclic, W[:, 0]))
+        self._stored: dict[int, _Traces] = {}
 
     def _remainder(self, gamma: np.ndarray, block: int) -> np.ndarray:
-        size = abs(float(gamma[0]))
-        if size == 0:
-            return np.zeros((probe_width(self._n), 2))
-        if size > self._stored.get(block, (0.0,))[0]:
-            # A margin lets the same traces serve the neighbouring values that will be asked for next.
-            reached = any(self._store(size * margin, block) for margin in (1.05, 1.005, 1.0))
-            if not reached:
+        traces = self._stored.get(block) or _Traces(self._B, block)
+        if block * self._n * probe_width(self._n) < _MOST_STORED:
+            self._stored[block] = traces
+        size, norms, done = abs(float(gamma[0])), list[float](), False
+        while not done:
+            k = len(norms) + 1
+            if k == len(traces.log_norms):
+                traces.extend()
+            norms.append(math.exp(traces.log_norms[k] + k * math.log(size)))
+            if (verdict := converged(norms, size, self._n)) is None:
                 return np.full((probe_width(self._n), 2), np.nan)
-        reach, traces = self._stored[block]
-        k = np.arange(3, 3 + len(traces))
-        powers = (gamma[0] / reach) ** k
-        return np.column_stack([(powers / k) @ traces, (powers / gamma[0]) @ traces])
-
-    def _store(self, reach: float, block: int) -> bool:
-        probes = sign_probes(self._n, block)
-        norms, traces = [], []
-        for lagged, norm in walk(self._A, np.full(self._n, reach), probes):
-            norms.append(norm)
-            lagged *= probes
-            traces.append(reach * (np.ones(self._n, dtype=np.float32) @ lagged).astype(float))
-            done = converged(norms, reach, self._n)
-            if done is None:
-                return False
-            if done:
-                break
-        self._stored[block] = reach, np.array(traces)[2:]
-        return True
+            done = verdict
+        orders = np.arange(3, k + 1)
+        slopes = np.sign(gamma[0]) ** (orders - 1) * norms[1:-1]
+        fractions = np.reshape(traces.fractions[2:k], (-1, probe_width(self._n)))
+        return np.column_stack([(slopes * gamma[0] / orders) @ fractions, slopes @ fractions])

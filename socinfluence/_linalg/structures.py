@@ -76,7 +76,7 @@ class WithDeterminant(Structure):
 
     def refine(self, centre: np.ndarray, covariance: np.ndarray) -> float:
         error = self._determinant.refine(centre, covariance)
-        self.route = self._determinant.route
+        self.route, self.level_error = self._determinant.route, self._determinant.level_error
         return error
 
 

@@ -106,12 +106,12 @@ def _parts(people: People, model: Model, with_outcome: bool) -> dict[str, Part]:
     outcome = parts["outcome"].variables
     for role, part in parts.items():
         for name in part.variables:
-            if role != "outcome" and outcome == (name,):
-                advice = "For the influence of peers' outcomes use kind='effects'." * (
-                    role == "peer_covariates"
-                )
+            source = people.source(name)
+            if role != "outcome" and outcome == (source,):
+                of_peers = role == "peer_covariates" or source != name
+                advice = "For peers' outcomes use kind='effects' or 'moving_average'." * of_peers
                 raise InputError(
-                    f"{part.argument} uses the outcome {name!r} to explain itself, which the model does not "
+                    f"{part.argument} uses the outcome {source!r} to explain itself, which the model does not "
                     f"allow for. {advice or 'Leave it out.'}"
                 )
             if name not in known and (with_outcome or role != "outcome"):
@@ -130,11 +130,12 @@ def _check_not_empty(people: People, n_dropped: int) -> None:
 def _evaluate(people: People, parts: dict[str, Part]) -> tuple[dict[str, Block], dict[str, np.ndarray]]:
     """The blocks, or else the positions of the missing values of each column or term."""
     columns: dict[str, dict[str, pd.Series]] = {role: {} for role in parts}
+    rows = {role: np.ones(len(people.table(role == "peer_covariates")), dtype=bool) for role in parts}
     gaps: dict[str, np.ndarray] = {}
 
-    def note(label: str, missing: np.ndarray) -> None:
-        if missing.any():
-            gaps[label] = np.union1d(gaps.get(label, []), np.flatnonzero(missing)).astype(int)
+    def note(label: str, positions: np.ndarray) -> None:
+        if len(positions):
+            gaps[label] = np.union1d(gaps.get(label, []), positions).astype(int)
 
     # Features come second: they are worth computing only on the graph that will be fitted.
     for features in (False, True):
@@ -142,26 +143,27 @@ def _evaluate(people: People, parts: dict[str, Part]) -> tuple[dict[str, Block],
             peers = role == "peer_covariates"
             for name in part.variables:
                 if features == people.is_feature(name, peers):
-                    columns[role][name] = (
-                        people.feature(name, peers) if features else people.column(name, peers)
-                    )
-                    note(name, is_missing(columns[role][name]))
+                    column = people.feature(name, peers) if features else people.column(name, peers)
+                    columns[role][name], missing = column, is_missing(column)
+                    rows[role] &= ~missing
+                    note(name, np.flatnonzero(missing & people.needed(peers)))
         if gaps:
             return {}, gaps
     blocks = {}
     for role, part in parts.items():
-        n = len(people.table(role == "peer_covariates"))
         if role == "outcome":
             _refuse_text_outcome(part, columns[role])
-        blocks[role] = block = matrix(
-            part, columns[role], n, intercept=role in ("covariates", "susceptibility")
-        )
+        used = np.flatnonzero(rows[role])
+        complete = {name: column[rows[role]] for name, column in columns[role].items()}
+        block = matrix(part, complete, len(used), intercept=role in ("covariates", "susceptibility"))
         for name, finite in zip(block.names, np.isfinite(block.values).T, strict=True):
             if not finite.any():
                 raise InputError(
                     f"In {part.argument}, {name} is not finite for anyone. Is its column constant?"
                 )
-            note(name, ~finite)
+            note(name, used[~finite])
+        blocks[role] = Block(block.names, np.zeros((len(rows[role]), len(block.names))))
+        blocks[role].values[used] = block.values
     return blocks, gaps
 
 

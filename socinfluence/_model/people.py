@@ -1,6 +1,7 @@
 """A whole network or an egocentric sample, as a model sees it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from socinfluence._errors import InputError, nearest
 from socinfluence._graph import transforms
 from socinfluence._graph.data import NetworkData
 from socinfluence._graph.ego_data import EgoData
-from socinfluence._graph.ego_features import ego_feature, ego_feature_names, unknowable
+from socinfluence._graph.ego_features import composition, ego_feature, ego_feature_names, unknowable
 from socinfluence._graph.features import FEATURES, feature
 
 
@@ -25,7 +26,7 @@ class People:
     def focal(self) -> pd.DataFrame:
         return self.data.ego_nodes if isinstance(self.data, EgoData) else self.data.nodes
 
-    @property
+    @cached_property
     def features(self) -> tuple[str, ...]:
         extra = ego_feature_names(self.data) if isinstance(self.data, EgoData) else ()
         return tuple(dict.fromkeys([*FEATURES, *extra]))
@@ -34,6 +35,18 @@ class People:
         """Peer covariates are read from everyone, and all else from the focal people."""
         has_alters = len(self.data.nodes) > len(self.focal)
         return self.data.nodes if peers and has_alters else self.focal
+
+    def needed(self, peers: bool) -> np.ndarray | bool:
+        """Whose values must be known. A question about alters need not be answered for an ego nobody names."""
+        if not peers or self.table(peers) is self.focal:
+            return True
+        return np.bincount(self.data.adjacency().indices, minlength=len(self.data.nodes)) > 0
+
+    def source(self, name: str) -> Any:
+        """The column behind a summary of alters, or else the name itself."""
+        if isinstance(self.data, EgoData) and name not in self.data.nodes:
+            return composition(self.data).get(name, (name,))[0]
+        return name
 
     def is_feature(self, name: str, peers: bool) -> bool:
         """A column wins over a feature of the same name."""

@@ -40,7 +40,7 @@ def run(
     seeds = np.random.SeedSequence(rng.integers(2**63)).spawn(len(tasks))
     calls = (joblib.delayed(_attempt)(replicate, task, seed) for task, seed in zip(tasks, seeds, strict=True))
     tables, failures = [], []
-    with Progress(progress, unit="fit") as bar, joblib.Parallel(n_jobs, return_as="generator") as parallel:
+    with Progress(progress) as bar, joblib.Parallel(n_jobs, return_as="generator") as parallel:
         bar.stage("replicates", len(tasks))
         for result, task in zip(parallel(calls), tasks, strict=True):
             if isinstance(result, str):
