@@ -88,17 +88,18 @@ def true_parameters(name: str) -> _pd.Series:
 
 
 def load_mcfarland(path: str | _os.PathLike[str] | None = None) -> _SocialNetwork:
-    """The real classroom study of McFarland (2001), second semester: 498 students in classes, and their friends.
+    """The real classroom study of McFarland (2001), second semester: 498 students and their friends.
 
-    Needs the ``rdata`` package. The columns are the class ``cls_id``; ``misb`` (misbehaves, 1 to 5); and, from 1
-    to 4, ``imp`` (the course is important), ``sub`` (likes the subject), ``cmt`` (classmates are interesting),
-    ``tlks`` (socializes) and ``frn`` (friends in the class).
+    Needs the ``rdata`` package. The columns are the class ``cls_id``; ``misb`` (misbehaves, 1 to 5); and,
+    from 1 to 4, ``imp`` (the course is important), ``sub`` (likes the subject), ``cmt`` (classmates are
+    interesting), ``tlks`` (socializes) and ``frn`` (friends in the class).
 
     Parameters
     ----------
     path : str, optional
-        The file ``studentnets.peerinfl.rda`` of the R package NetData. By default it is downloaded once, checked
-        against its checksum, and kept in the folder ``$SOCINFLUENCE_DATA``, or else ``~/.cache/socinfluence``.
+        The file ``studentnets.peerinfl.rda`` of the R package NetData. By default it is downloaded once,
+        checked against its checksum, and kept in the folder ``$SOCINFLUENCE_DATA``, or else
+        ``~/.cache/socinfluence``.
     """
     ties, students = _mcfarland.tables(path)
     return _SocialNetwork.from_edges(ties, students, directed=True)

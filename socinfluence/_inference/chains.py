@@ -9,7 +9,7 @@ import numpy as np
 from socinfluence._inference.mixture import Mixture
 from socinfluence._inference.modes import mirror
 from socinfluence._inference.posterior import Posterior, back_substitute, cholesky
-from socinfluence._inference.progress import Progress
+from socinfluence._linalg.progress import Progress
 from socinfluence._linalg.threads import chunks
 
 

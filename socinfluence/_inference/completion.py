@@ -3,8 +3,8 @@
 import numpy as np
 
 from socinfluence._inference.posterior import Posterior, conditional_error
-from socinfluence._inference.progress import Progress
 from socinfluence._linalg.polynomial import exponents, monomials
+from socinfluence._linalg.progress import Progress
 
 _WORTHWHILE_SECONDS = 0.05
 _TOLERANCE = 0.05

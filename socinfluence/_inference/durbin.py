@@ -9,7 +9,8 @@ from socinfluence._inference.posterior import Posterior, cholesky
 class Joint:
     """The posterior of ``(log sigma^2, beta, gamma_x)``, one point a row.
 
-    Result 1 is normal in ``sigma^2``, which can go negative. The same curvature is used here for its logarithm.
+    Result 1 is normal in ``sigma^2``, which can go negative. The same curvature is used here for its
+    logarithm.
     """
 
     def __init__(self, posterior: Posterior) -> None:

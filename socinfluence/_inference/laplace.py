@@ -13,8 +13,8 @@ from socinfluence._inference.durbin import Joint
 from socinfluence._inference.mixture import Mixture, effective_size, log_sum, normalized
 from socinfluence._inference.modes import Mode, shares
 from socinfluence._inference.posterior import Posterior
-from socinfluence._inference.progress import Progress
 from socinfluence._inference.result import Draws
+from socinfluence._linalg.progress import Progress
 
 LEAST_SHARE = 0.9
 MOST_PARETO_K = 0.7

@@ -13,10 +13,10 @@ from socinfluence._inference.convergence import effective_draws, r_hat
 from socinfluence._inference.mixture import resample
 from socinfluence._inference.modes import Mode, mirror, modes_from
 from socinfluence._inference.posterior import Posterior
-from socinfluence._inference.progress import Progress
 from socinfluence._inference.proposal import adapt, first_guess, refit
 from socinfluence._inference.result import Draws
 from socinfluence._inference.tempering import temper
+from socinfluence._linalg.progress import Progress
 
 _CHAINS = 20
 _SHORTEST_CHAIN = 50

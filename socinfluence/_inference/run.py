@@ -7,9 +7,9 @@ import numpy as np
 from socinfluence._errors import FitError
 from socinfluence._inference import laplace, mcmc
 from socinfluence._inference.posterior import Posterior
-from socinfluence._inference.progress import Progress
 from socinfluence._inference.result import Draws
 from socinfluence._inference.survey import Survey, survey
+from socinfluence._linalg.progress import Progress
 
 METHODS = ("auto", "laplace", "mcmc")
 
@@ -41,8 +41,8 @@ def _draw(found: Survey, method: str, count: int, rng: np.random.Generator, prog
         draws = laplace.laplace(posterior, modes, count, rng, progress) if modes else None
         if draws is None:
             raise FitError(
-                "The posterior has no maximum with a finite covariance, so there is no Laplace approximation. "
-                "Use method='mcmc', fewer susceptibility terms, or the default prior."
+                "The posterior has no maximum with a finite covariance, so there is no Laplace "
+                "approximation. Use method='mcmc', fewer susceptibility terms, or the default prior."
             )
         return draws
     facts: dict[str, float | str] = {}

@@ -10,7 +10,7 @@ from socinfluence._inference.modes import Mode, climb, find_modes, mirror, modes
 from socinfluence._inference.posterior import Posterior
 from socinfluence._linalg.probes import TOLERANCE
 
-_COSTLY = 1e-3
+_COSTLY = 2e-4
 """Seconds an evaluation, beyond which a structure is worth expanding."""
 
 _SEARCHABLE = 0.03
@@ -53,7 +53,7 @@ def survey(posterior: Posterior) -> Survey | None:
         best = found.modes[0]
         rough = min(modes, key=lambda mode: mode.distance(best.theta[None])[0])
         roots = (np.linalg.cholesky(mode.covariance[gamma, gamma]) for mode in (rough, best))
-        stretch, moved = np.linalg.norm(np.linalg.solve(*roots), 2), best.theta - rough.theta
+        stretch, moved = float(np.linalg.norm(np.linalg.solve(*roots), 2)), best.theta - rough.theta
         near = moved[gamma] @ np.linalg.solve(best.covariance[gamma, gamma], moved[gamma]) < 1
         if near and stretch < 1.5 and found.error * max(1, stretch) < TOLERANCE:
             return Survey(found.posterior, found.modes, float(found.error * max(1, stretch)))
@@ -62,7 +62,7 @@ def survey(posterior: Posterior) -> Survey | None:
 
 
 def _guided_modes(posterior: Posterior) -> list[Mode]:
-    """Search a quadratic about the origin, where every route is cheap, then climb the real thing from there."""
+    """Search a quadratic about the origin, where every route is cheap, then climb the posterior itself."""
     structure, q1 = posterior.structure, posterior.q1
     patch = quadratic(structure, np.zeros(structure.q), 1e-6 * np.eye(structure.q))
     guides = find_modes(posterior.on(Expansion(structure, [patch], reach=1e6))) if patch else []

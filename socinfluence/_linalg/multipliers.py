@@ -1,8 +1,9 @@
 """How a change in one person's covariate moves everyone's expected outcome.
 
 The matrix of impacts is ``M^-1 (beta_1 I + beta_2 R_x A)``, with ``M = I - R A`` for the effects kind and
-``I`` otherwise. It is linear in ``beta_1`` and in ``beta_2`` times each column of ``U = [1, W_x]``. For each of
-those pieces, a *multiplier* array of shape (3, n, pieces) holds its diagonal, row sums and column sums.
+``I`` otherwise. It is linear in ``beta_1`` and in ``beta_2`` times each column of ``U = [1, W_x]``. For
+each of those pieces, a *multiplier* array of shape (3, n, pieces) holds its diagonal, row sums and column
+sums.
 """
 
 import numpy as np

@@ -45,8 +45,8 @@ def standard_error(gradients: np.ndarray, covariance: np.ndarray) -> float:
 class ProbeEstimate(LogDeterminant):
     """A mean over probes.
 
-    A few probes give the shape of the function. Many more, used once at each of the posterior's modes, correct
-    its level and slope, which is where nearly all of the error lies.
+    A few probes give the shape of the function. Many more, used once at each of the posterior's modes,
+    correct its level and slope, which is where nearly all of the error lies.
     """
 
     exact = False

@@ -115,7 +115,7 @@ class Autoregressive(WithDeterminant):
 
 def times(A: sparse.csr_array, stack: np.ndarray) -> np.ndarray:
     """``A`` times an (n, columns, batch) array."""
-    return np.asarray(A @ stack.reshape(len(stack), -1)).reshape(-1, *stack.shape[1:])
+    return np.asarray(A @ stack.reshape(len(stack), -1)).reshape(A.shape[0], *stack.shape[1:])
 
 
 def gram_slopes(W: np.ndarray, adjoint: np.ndarray, lagged: np.ndarray) -> np.ndarray:

@@ -68,8 +68,8 @@ def check_sample(people: People, model: Model) -> None:
         return
     if not KINDS[model.kind].works_on_egos:
         raise InputError(
-            f"kind={model.kind!r} passes influence along chains of any length, through ties that interviews do "
-            "not reveal. On an egocentric sample use kind='moving_average' or kind='durbin'."
+            f"kind={model.kind!r} passes influence along chains of any length, through ties that interviews "
+            "do not reveal. On an egocentric sample use kind='moving_average' or kind='durbin'."
         )
     for role, part in _parts(people, model, with_outcome=False).items():
         for name in part.variables:
@@ -84,8 +84,8 @@ def _cautions(people: People, parts: dict[str, Part]) -> list[str]:
     cautions = [data.design_warning] if data.design_warning else []
     if "outcome" in parts and data.selected_by in parts["outcome"].variables:
         cautions.append(
-            f"The egos were selected by the outcome {data.selected_by!r}, which the likelihood does not allow for, "
-            "so the estimates may be biased. Stratify or cluster by a covariate instead."
+            f"The egos were selected by the outcome {data.selected_by!r}, which the likelihood does not "
+            "allow for, so the estimates may be biased. Stratify or cluster by a covariate instead."
         )
     return cautions
 
@@ -111,8 +111,8 @@ def _parts(people: People, model: Model, with_outcome: bool) -> dict[str, Part]:
                 of_peers = role == "peer_covariates" or source != name
                 advice = "For peers' outcomes use kind='effects' or 'moving_average'." * of_peers
                 raise InputError(
-                    f"{part.argument} uses the outcome {source!r} to explain itself, which the model does not "
-                    f"allow for. {advice or 'Leave it out.'}"
+                    f"{part.argument} uses the outcome {source!r} to explain itself, which the model does "
+                    f"not allow for. {advice or 'Leave it out.'}"
                 )
             if name not in known and (with_outcome or role != "outcome"):
                 raise unknown_name(part, name, known)
@@ -171,8 +171,9 @@ def _refuse_text_outcome(part: Part, columns: dict[str, pd.Series]) -> None:
     for name, column in columns.items():
         if name not in part.declared_categories and not pd.api.types.is_numeric_dtype(column.infer_objects()):
             raise InputError(
-                f"The outcome {name!r} holds text or categories ({some(column.unique())}), and the model needs "
-                "numbers. Recode it with assign(), or name any missing codes in missing_values= when reading."
+                f"The outcome {name!r} holds text or categories ({some(column.unique())}), and the model "
+                "needs numbers. Recode it with assign(), or name any missing codes in missing_values= when "
+                "reading."
             )
 
 
@@ -206,7 +207,7 @@ def _notes(people: People, parts: dict[str, Part], model: Model) -> list[str]:
         notes.append("Without peer_covariates this is an ordinary regression: the ties play no part.")
     if isinstance(people.data, EgoData) and not people.data.shared_ids:
         notes.append(
-            "Alters are anonymous, so the fit assumes no overlap: no two egos name the same person, and no ego "
-            "names another."
+            "Alters are anonymous, so the fit assumes no overlap: no two egos name the same person, and no "
+            "ego names another."
         )
     return notes

@@ -39,8 +39,8 @@ def _computation(posterior: Posterior, found: Draws, diagnostics: dict[str, Any]
     ess, r_hat = diagnostics["ess"], diagnostics["r_hat"]
     if not ess >= min(400, len(found.sigma) / 10) or r_hat > 1.05 + (len(found.sigma) < 2000) * 0.03:
         yield (
-            f"The chains mixed poorly (effective draws {ess:,.0f}, R-hat {r_hat:.2f}), so the intervals and the "
-            "evidence may be wrong. Ask for more draws, or use fewer susceptibility terms."
+            f"The chains mixed poorly (effective draws {ess:,.0f}, R-hat {r_hat:.2f}), so the intervals and "
+            "the evidence may be wrong. Ask for more draws, or use fewer susceptibility terms."
         )
     if found.method == "laplace" and diagnostics["modes"] > 1 and not posterior.structure.sign_weak:
         yield (
@@ -53,8 +53,9 @@ def _process(design: Design, diagnostics: dict[str, Any]) -> Iterator[str]:
     if diagnostics["spectral_radius"] >= 1:
         yield (
             f"The fitted process is {design.kind.unstable}: R A has a spectral radius of "
-            f"{diagnostics['spectral_radius']:.2f}, not under 1. The likelihood is valid, but it cannot be read as "
-            "influence that fades with distance. Consider row_normalize() or the term inverse_degree."
+            f"{diagnostics['spectral_radius']:.2f}, not under 1. The likelihood is valid, but it cannot be "
+            "read as influence that fades with distance. Consider row_normalize() or the term "
+            "inverse_degree."
         )
 
 
@@ -64,18 +65,18 @@ def _identification(posterior: Posterior, found: Draws, diagnostics: dict[str, A
     )
     if diagnostics["sign"] == "not identified":
         yield (
-            "The sign of susceptibility is not identified: no ego names another, so conformity and contrast fit "
-            f"equally well. {reading}"
+            "The sign of susceptibility is not identified: no ego names another, so conformity and "
+            f"contrast fit equally well. {reading}"
         )
     elif diagnostics["sign"] == "ambiguous":
         yield (
-            "The sign of susceptibility is ambiguous: few egos name each other, and the posterior has modes of "
-            f"both signs. {reading}"
+            "The sign of susceptibility is ambiguous: few egos name each other, and the posterior has "
+            f"modes of both signs. {reading}"
         )
     elif posterior.structure.q and np.linalg.norm(_centred(found.theta[:, posterior.q1 :]), 2) > 0.3:
         yield (
-            "Susceptibility is weakly identified: the data say little about it, so its intervals owe much to the "
-            "prior. Use fewer susceptibility terms, or more people."
+            "Susceptibility is weakly identified: the data say little about it, so its intervals owe much "
+            "to the prior. Use fewer susceptibility terms, or more people."
         )
     if posterior.q1:
         peers = found.beta[:, posterior.p1 :]
@@ -83,8 +84,8 @@ def _identification(posterior: Posterior, found: Draws, diagnostics: dict[str, A
         wald = peers.mean(axis=0) @ np.linalg.lstsq(centred.T @ centred, peers.mean(axis=0), rcond=None)[0]
         if wald < chdtri(posterior.p2, 0.003):
             yield (
-                "covariate_susceptibility is weakly identified: it scales the effect of peers' covariates, which "
-                "is not clearly different from zero. Do not read much into it, or leave it out."
+                "covariate_susceptibility is weakly identified: it scales the effect of peers' covariates, "
+                "which is not clearly different from zero. Do not read much into it, or leave it out."
             )
 
 
@@ -124,6 +125,6 @@ def _prior_pull(posterior: Posterior, found: Draws) -> Iterator[str]:
             "Centre and scale the data, or use the default prior." if prior.tied else "Widen si.WeakPrior."
         )
         yield (
-            f"The prior, not the residuals, supplies about {min(share, 1):.0%} of sigma^2, which inflates sigma "
-            f"and widens every interval. {remedy}"
+            f"The prior, not the residuals, supplies about {min(share, 1):.0%} of sigma^2, which inflates "
+            f"sigma and widens every interval. {remedy}"
         )

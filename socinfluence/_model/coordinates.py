@@ -43,7 +43,7 @@ def _full_rank(values: np.ndarray, names: list[str], where: str, tolerance: floa
 
 @dataclass(frozen=True)
 class Coordinates:
-    """Raw coefficients are ``offset + basis @ standard``, and raw sigma is ``scale`` times the standard one."""
+    """Raw coefficients are ``offset + basis @ standard``, and raw sigma is ``scale * standard``."""
 
     design: Design
     columns: np.ndarray

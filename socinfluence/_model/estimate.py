@@ -8,9 +8,9 @@ import numpy as np
 from socinfluence._errors import FitError, InputError, check_choice, check_count
 from socinfluence._inference.modes import shares
 from socinfluence._inference.posterior import Posterior
-from socinfluence._inference.progress import Progress
 from socinfluence._inference.result import Draws
 from socinfluence._inference.run import METHODS, infer
+from socinfluence._linalg.progress import Progress
 from socinfluence._linalg.routes import AFFORDABLE, CHEAP
 from socinfluence._linalg.spectrum import scale_rows, spectral_radius
 from socinfluence._linalg.threads import blas_threads
@@ -22,13 +22,17 @@ from socinfluence._model.priors import Prior, WeakPrior
 Seed = int | np.random.SeedSequence | np.random.Generator | None
 
 _BUDGETS = {"auto": (CHEAP, None, AFFORDABLE), "exact": (AFFORDABLE,), "approximate": (None,)}
+_UNREACHED = (
+    "The iterative route does not converge or cannot be made accurate, as happens where the data point to "
+    "a spectral radius of R A near or above 1, or say little about susceptibility"
+)
 _NO_ROUTE = {
-    "auto": "The series for the determinant does not converge, which means that the data point to a spectral "
-    "radius of R A near or above 1, and the network is too large to factorize. Try row_normalize(), fewer "
-    "susceptibility terms, or a subgraph().",
-    "exact": "The network is too densely connected to factorize in reasonable time and memory. Use route='auto'.",
-    "approximate": "The series for the determinant does not converge or cannot be made accurate, as happens at a "
-    "spectral radius of R A near or above 1 and on small networks. Use route='auto'.",
+    "auto": (
+        f"{_UNREACHED}, and the network is too large to factorize. Try row_normalize(), fewer "
+        "susceptibility terms, or a subgraph()."
+    ),
+    "exact": "The network is too large and too densely connected to factorize. Use route='auto'.",
+    "approximate": f"{_UNREACHED}. Use route='auto'.",
 }
 
 

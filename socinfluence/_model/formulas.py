@@ -127,7 +127,7 @@ def is_missing(column: pd.Series) -> np.ndarray:
 
 
 def _usable(part: Part, name: str, column: pd.Series) -> Any:
-    """A complete column as floats or as a category. Text is a category only if it cannot be meant as numbers."""
+    """A complete column as floats, or as a category if it is text that cannot be meant as numbers."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.array.remove_unused_categories()
     column = column.infer_objects()

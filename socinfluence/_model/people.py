@@ -37,7 +37,7 @@ class People:
         return self.data.nodes if peers and has_alters else self.focal
 
     def needed(self, peers: bool) -> np.ndarray | bool:
-        """Whose values must be known. A question about alters need not be answered for an ego nobody names."""
+        """Whose values must be known. An ego whom nobody names needs no peer covariates."""
         if not peers or self.table(peers) is self.focal:
             return True
         return np.bincount(self.data.adjacency().indices, minlength=len(self.data.nodes)) > 0
@@ -56,7 +56,8 @@ class People:
         table = self.table(peers)
         if name not in table:
             raise InputError(
-                f"{name!r} is known only for alters. Use a summary of it from sample.features() as a covariate."
+                f"{name!r} is known only for alters. Use a summary of it from sample.features() as a "
+                "covariate."
             )
         if isinstance(table[name], pd.DataFrame):
             raise InputError(f"The node table has several columns called {name!r}. Rename all but one.")

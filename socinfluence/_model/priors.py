@@ -69,7 +69,8 @@ class WeakPrior:
     covariate_susceptibility : float
         Prior SD of the change in ``R_x`` for one SD of a term.
     susceptibility : float
-        Prior SD, for each term, of the noise that a typical person receives from others relative to their own.
+        Prior SD, for each term, of the noise that a typical person receives from others relative to their
+        own.
 
     Examples
     --------

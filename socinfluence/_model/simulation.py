@@ -1,7 +1,7 @@
 """Outcomes drawn from a model with given parameters."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from socinfluence._errors import InputError, count, nearest, some
 from socinfluence._linalg.kinds import outcomes
 from socinfluence._model.design import BLOCKS, SIGMA, Design
 
-Parameters = Mapping[Any, Any] | pd.Series
+Parameters: TypeAlias = Mapping[Any, Any] | pd.Series
 
 _EXAMPLE = "{'covariates': {'Intercept': 1, 'x': 0.5}, 'susceptibility': 0.2, 'sigma': 1}"
 
@@ -38,8 +38,8 @@ def parameter_vector(design: Design, parameters: Parameters) -> np.ndarray:
             }
         else:
             raise InputError(
-                f"parameters[{key!r}] has {count(len(value), 'value')}, for the terms {some(wanted[key], 20)}. "
-                "Give one for each."
+                f"parameters[{key!r}] has {count(len(value), 'value')}, for the terms "
+                f"{some(wanted[key], 20)}. Give one for each."
             )
     pairs = list(design.index)
     for pair in given.keys() - set(pairs):

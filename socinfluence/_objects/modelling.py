@@ -34,8 +34,8 @@ class Modelling:
     ) -> InfluenceFit:
         """Fit a network autocorrelation model in which susceptibility to influence may vary.
 
-        Formulas are formulaic's, and may name node columns and graph features. They are Python expressions, so
-        never take one from a source that you do not trust.
+        Formulas are formulaic's, and may name node columns and graph features. They are Python expressions,
+        so never take one from a source that you do not trust.
 
         Parameters
         ----------
@@ -53,8 +53,8 @@ class Modelling:
         prior : Prior or WeakPrior, optional
             By default weak and free of units.
         method : {"auto", "laplace", "mcmc"}
-            The paper's approximation, the exact posterior, or the approximation only where a check against the
-            exact density accepts it.
+            The paper's approximation, the exact posterior, or the approximation only where a check against
+            the exact density accepts it.
         missing : {"raise", "drop"}
             ``"drop"`` removes incomplete nodes with their ties, and then computes features and normalizes.
         draws : int

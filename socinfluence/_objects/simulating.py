@@ -40,8 +40,8 @@ class Simulating:
         Parameters
         ----------
         parameters : dict or Series
-            ``"sigma"`` and each block, as a dict by term, a list in the terms' order, or one number for all. A
-            Series by (block, term), such as ``fit.summary()["mean"]``, will do too.
+            ``"sigma"`` and each block, as a dict by term, a list in the terms' order, or one number for
+            all. A Series by (block, term), such as ``fit.summary()["mean"]``, will do too.
         replicates : int, optional
             Give a frame with this many columns instead of one Series.
 
@@ -97,7 +97,9 @@ class Simulating:
         >>> import socinfluence as si
         >>> net = si.datasets.simulated_community().row_normalize()
         >>> truth = {"covariates": [1, 0.5], "susceptibility": 0.4, "sigma": 1}
-        >>> study = net.simulation_study("y ~ sleep", "effects", parameters=truth, replicates=3, seed=1, n_jobs=1)
+        >>> study = net.simulation_study(
+        ...     "y ~ sleep", "effects", parameters=truth, replicates=3, seed=1, n_jobs=1
+        ... )
         >>> study.summary()["fits"].tolist()
         [3, 3, 3, 3]
         """
@@ -150,11 +152,12 @@ class Simulating:
         replicates : int
             Samples for each size and design.
         design : str, list or dict
-            One or several designs of `sample_egos`, which take ``by``, ``waves`` and ``max_alters`` where those
-            apply. A dict gives each its own label and options: ``{"up to 3": {"max_alters": 3}}``.
+            One or several designs of `sample_egos`, which take ``by``, ``waves`` and ``max_alters`` where
+            those apply. A dict gives each its own label and options: ``{"up to 3": {"max_alters": 3}}``.
         parameters : dict or Series, optional
-            True values, as in `simulate`. With them every replicate gets new simulated outcomes, and the study
-            reports power and coverage. Without them it compares the samples with the whole-network fit.
+            True values, as in `simulate`. With them every replicate gets new simulated outcomes, and the
+            study reports power and coverage. Without them it compares the samples with the whole-network
+            fit.
         n_jobs : int, optional
             As in `simulation_study`.
 
@@ -162,7 +165,9 @@ class Simulating:
         --------
         >>> import socinfluence as si
         >>> net = si.datasets.simulated_classrooms()
-        >>> study = net.ego_study("misb ~ sub", "moving_average", n_egos=[200], replicates=2, seed=1, n_jobs=1)
+        >>> study = net.ego_study(
+        ...     "misb ~ sub", "moving_average", n_egos=[200], replicates=2, seed=1, n_jobs=1
+        ... )
         >>> study.summary().index.names
         FrozenList(['design', 'n_egos', 'block', 'term'])
         """

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from socinfluence._errors import InputError, check_count, count
-from socinfluence._inference.progress import Progress
+from socinfluence._linalg.progress import Progress
 from socinfluence._linalg.threads import chunks, thread_map
 from socinfluence._model.estimate import Seed, generator
 
@@ -58,7 +58,8 @@ class Autocorrelation:
 
     def __repr__(self) -> str:
         head = f"Autocorrelation of {self._label}: {count(len(self._scatter), 'node')}"
-        return f"{head}, {count(len(self._null), 'permutation')}\n{self.summary().to_string(float_format='%.4f')}"
+        table = self.summary().to_string(float_format="%.4f")
+        return f"{head}, {count(len(self._null), 'permutation')}\n{table}"
 
 
 def moran_lag(A: sparse.csr_array, centred: np.ndarray) -> np.ndarray:

@@ -21,8 +21,9 @@ def compare(**fits: InfluenceFit) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        By name: ``log_evidence``, its Monte Carlo ``error``, ``log_bayes_factor`` against the best, the posterior
-        ``probability`` if all were equally likely beforehand, and ``kind``, ``parameters`` and ``method``.
+        By name: ``log_evidence``, its Monte Carlo ``error``, ``log_bayes_factor`` against the best, the
+        posterior ``probability`` if all were equally likely beforehand, and ``kind``, ``parameters`` and
+        ``method``.
 
     Examples
     --------
@@ -69,8 +70,9 @@ def _check_same_data(names: str, first: InfluenceFit, second: InfluenceFit) -> N
     place = b.ids.get_indexer(a.ids)
     if len(a.ids) != len(b.ids) or (place < 0).any():
         raise InputError(
-            f"{names} were fitted to different data: different people ({len(a.ids):,} and {len(b.ids):,}). If "
-            "missing='drop' is the cause, take one subgraph() of the complete nodes and fit every model to it."
+            f"{names} were fitted to different data: different people ({len(a.ids):,} and {len(b.ids):,}). "
+            "If missing='drop' is the cause, take one subgraph() of the complete nodes and fit every model "
+            "to it."
         )
     if not np.allclose(a.y, b.y[place], rtol=0, atol=1e-9 * a.y.std()):
         raise InputError(

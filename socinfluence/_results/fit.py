@@ -45,10 +45,11 @@ class InfluenceFit:
         return words.as_html(self._design, self._estimate, self.summary())
 
     def summary(self, level: float = 0.95) -> pd.DataFrame:
-        """Posterior ``mean``, ``sd``, equal-tailed ``lower`` and ``upper``, and ``p_positive``, by (block, term).
+        """By (block, term): ``mean``, ``sd``, equal-tailed ``lower`` and ``upper``, and ``p_positive``.
 
-        Where an egocentric sample hides the sign of susceptibility, ``abs_mean``, ``abs_lower``, ``abs_upper``
-        and ``note`` are added. If it hides the sign entirely, ``mean`` is missing for those terms.
+        Where an egocentric sample hides the sign of susceptibility, ``abs_mean``, ``abs_lower``,
+        ``abs_upper`` and ``note`` are added. If it hides the sign entirely, ``mean`` is missing for those
+        terms.
         """
         return tables.summary(self._design, self._estimate, level)
 
@@ -61,7 +62,7 @@ class InfluenceFit:
 
     @property
     def mode(self) -> pd.DataFrame:
-        """The highest ``mode`` of the susceptibility coefficients' marginal posterior, and the ``sd`` there."""
+        """The highest marginal ``mode`` of the susceptibility coefficients, and the Laplace ``sd``."""
         index = self._design.index[self._design.columns("covariate_susceptibility").start : -1]
         return pd.DataFrame(self._estimate.mode, index=index, columns=["mode", "sd"], copy=True)
 
@@ -102,7 +103,7 @@ class InfluenceFit:
 
     @property
     def log_evidence_error(self) -> float:
-        """The Monte Carlo error of `log_evidence`. Missing for ``method="laplace"``, whose value is unchecked."""
+        """The Monte Carlo error of `log_evidence`. Missing for ``method="laplace"``."""
         return self._estimate.log_evidence_error
 
     def susceptibility(self, channel: str | None = None, *, level: float = 0.95) -> pd.DataFrame:
@@ -152,17 +153,17 @@ class InfluenceFit:
         return autocorrelation(A, self._whitened, "whitened residuals", permutations, seed, None)
 
     def impacts(self, *, by_node: bool = False, level: float = 0.95) -> pd.DataFrame:
-        """How the expected outcome moves when a covariate rises by one unit, with susceptibilities held fixed.
+        """How the expected outcome moves as a covariate rises by 1, with susceptibilities held fixed.
 
-        ``direct`` is the effect of a person's own change on them, feedback included. ``indirect`` is the effect
-        on them of everyone else's change, and ``total`` is the sum.
+        ``direct`` is the effect of a person's own change on them, feedback included. ``indirect`` is the
+        effect on them of everyone else's change, and ``total`` is the sum.
 
         Parameters
         ----------
         by_node : bool
             False gives averages over people, indexed by (term, effect). True gives one row a person with
-            (term, effect, statistic) columns, and on a whole network adds ``exerted``: the summed effect of that
-            person's change on everyone else.
+            (term, effect, statistic) columns, and on a whole network adds ``exerted``: the summed effect of
+            that person's change on everyone else.
         """
         return impacts(self._design, self._estimate, by_node, level)
 
@@ -191,7 +192,7 @@ class InfluenceFit:
         homogeneous: "InfluenceFit | float | None" = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """A histogram of people's susceptibilities. ``homogeneous`` marks a one-parameter fit's rho, or a number."""
+        """A histogram of susceptibilities. ``homogeneous`` marks a one-parameter fit's rho, or a number."""
         if isinstance(homogeneous, InfluenceFit):
             other = homogeneous._design
             if (
@@ -229,7 +230,7 @@ class InfluenceFit:
         return plot_predictive(self._design.y, replicates, label=self._design.outcome, ax=ax)
 
     def to_arviz(self) -> Any:
-        """The draws in ArviZ's container: one variable a block, with a dimension ``<block>_term``, and ``sigma``."""
+        """The draws for ArviZ: ``sigma``, and one variable a block with a dimension ``<block>_term``."""
         arviz, design = require("arviz", "arviz", "to_arviz()"), self._design
         draws = self._estimate.draws.reshape(
             self._estimate.diagnostics["chains"], -1, len(design.index)

@@ -116,7 +116,10 @@ def _tables(
 def _linearized(
     design: Design, U: np.ndarray, gammas: np.ndarray, plan: Plan | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Multipliers that are linear in gamma, each draw's weights on them, and the errors of the diagonals."""
+    """Multipliers that are linear in gamma, each draw's weights on them, and the errors of the diagonals.
+
+    Their curvature is kept in the mean, where it matters most.
+    """
     A, W, centre = design.A, design.blocks["susceptibility"].values, gammas.mean(axis=0)
     root = np.linalg.cholesky(np.atleast_2d(np.cov(gammas.T)))
     steps = np.column_stack([np.ones(len(gammas)), np.linalg.solve(root, (gammas - centre).T).T])
@@ -128,14 +131,16 @@ def _linearized(
             )
         return multipliers.iterative(A, U, W @ gamma, blocks)
 
-    base = at(centre)[0]
-    slopes = [at(centre + step)[0] - base for step in root.T]
-    bend = at(centre - root[:, 0])[0] - base + slopes[0]
-    if np.linalg.norm(bend) > 0.15 * np.linalg.norm(slopes[0]):
+    base, slopes, bend = at(centre)[0], [], np.zeros(())
+    for step in root.T:
+        above, below = at(centre + step)[0], at(centre - step)[0]
+        slopes.append((above - below) / 2)
+        bend = bend + (above + below) / 2 - base
+    if np.linalg.norm(bend) > 0.1 * np.sqrt(sum(np.vdot(slope, slope) for slope in slopes)):
         warn(
-            "On a network this large, impacts are taken to be linear in the susceptibilities, which is rough so "
-            "near to an explosive process. Their true intervals are more skewed than those shown.",
+            "On a network this large, impacts are taken to be linear in the susceptibilities, which is "
+            "rough so near to an explosive process. Their true intervals are more skewed than those shown.",
             FitWarning,
         )
     value, errors = at(centre, blocks=4)
-    return np.concatenate([value, *slopes], axis=2), steps, errors
+    return np.concatenate([value + bend, *slopes], axis=2), steps, errors

@@ -35,7 +35,8 @@ def of_combinations(
     independent standard error.
     """
     centred = draws - draws.mean(axis=0)
-    sd = np.linalg.norm(weights @ np.linalg.qr(centred, mode="r").T, axis=1) / np.sqrt(len(draws) - 1)
+    root = np.asarray(np.linalg.qr(centred, mode="r"))
+    sd = np.linalg.norm(weights @ root.T, axis=1) / np.sqrt(len(draws) - 1)
     mean, total = weights @ draws.mean(axis=0), np.hypot(sd, error)
     if len(weights) * len(draws) > _MANY_CELLS and _nearly_normal(centred):
         reach = ndtri((1 + check_level(level)) / 2) * total

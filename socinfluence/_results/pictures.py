@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def _shades(design: Design, estimate: Estimate, channel: str | None) -> pd.Series:
-    """Each person's susceptibility, missing for those who name nobody. Where its sign is unknown, its size."""
+    """Each person's susceptibility, or its size if the sign is unknown. Missing if they name nobody."""
     table = tables.susceptibility(design, estimate, channel, 0.95)
     label = "Susceptibility"
     if tables.channel_block(design, channel) != "susceptibility":

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from socinfluence._errors import count
 from socinfluence._results.words import formatted, number
 from socinfluence._version import __version__
 
@@ -53,7 +52,8 @@ def page(fit: Any, title: str, overview: str, channels: list[str]) -> str:
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     diagnostics = fit.diagnostics.dropna().map(lambda v: number(v) if isinstance(v, float) else v).to_frame()
     return f"""<!DOCTYPE html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width,initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="{policy}">
 <title>{escape(title)}</title><style>{_STYLE}</style></head><body>
 <h1>{escape(title)}</h1>{overview}
@@ -64,7 +64,7 @@ surroundings.</p>
 probability that the parameter is above zero.</p>
 <h2>Figures</h2>{"".join(_figures(fit, channels))}
 <h2>Diagnostics</h2>{diagnostics.to_html(border=0, header=False)}
-{_figure(fit.plot_diagnostics, "Draws, and whitened residuals, which should look like independent normal noise.")}
+{_figure(fit.plot_diagnostics, "Draws, and whitened residuals, which should look like normal noise.")}
 <h2>People</h2>{_people(fit, channels)}
 <footer><p>Made with socinfluence {__version__}. Model: Sewell, <em>Heterogeneous Susceptibilities in Social
 Influence Models</em>, arXiv 2005.09996.</p></footer><script>{_SCRIPT}</script></body></html>
@@ -81,7 +81,8 @@ def _figure(draw: Callable[[], Any], caption: str) -> str:
         finally:
             plt.close(figure)
     source = "data:image/png;base64," + base64.b64encode(image.getvalue()).decode()
-    return f'<figure><img src="{source}" alt="{escape(caption)}"><figcaption>{escape(caption)}</figcaption></figure>'
+    text = escape(caption)
+    return f'<figure><img src="{source}" alt="{text}"><figcaption>{text}</figcaption></figure>'
 
 
 def _figures(fit: Any, channels: list[str]) -> Iterator[str]:
@@ -101,7 +102,7 @@ def _people(fit: Any, channels: list[str]) -> str:
         values = each[[column for column in shown if column in each]].mask(each["names_nobody"], axis=0)
         table = pd.concat([table, values.rename(columns=shown)], axis=1)
     if len(table) > _MOST_PEOPLE:
-        note += f" Shown: {_MOST_PEOPLE:,} of {count(len(table), 'person', 'people')}, evenly spaced in the node table."
+        note += f" Shown: {_MOST_PEOPLE:,} of {len(table):,} people, evenly spaced in the node table."
         table = table.iloc[np.linspace(0, len(table) - 1, _MOST_PEOPLE).astype(int)]
     heads = "".join(f"<th><button>{escape(name)}</button></th>" for name in ["id", *table.columns])
     rows = "\n".join(
@@ -110,4 +111,5 @@ def _people(fit: Any, channels: list[str]) -> str:
         + "</tr>"
         for person, values in zip(table.index, table.to_numpy(), strict=True)
     )
-    return f'<p>{note}</p><div class="scroll"><table id="people"><thead><tr>{heads}</tr></thead><tbody>{rows}</tbody></table></div>'
+    body = f"<thead><tr>{heads}</tr></thead><tbody>{rows}</tbody>"
+    return f'<p>{note}</p><div class="scroll"><table id="people">{body}</table></div>'

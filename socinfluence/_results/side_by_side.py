@@ -44,7 +44,7 @@ class FitTable:
         )
         order = np.argsort([[*BLOCKS, "noise"].index(block) for block, _ in frame.index], kind="stable")
         self._frame = frame.iloc[order].rename_axis(columns=["model", None])
-        self._note = f"Posterior means with {100 * level:g}% credible intervals. A star marks an interval that excludes zero."
+        self._note = f"Posterior means with {100 * level:g}% credible intervals; * excludes zero."
         self._footer = {
             "kind": [fit.kind.replace("_", " ") for fit in fits.values()],
             "people": [str(fit.n_nodes) for fit in fits.values()],

@@ -91,14 +91,16 @@ def load(path: Path) -> tuple[Design, Estimate]:
             if manifest["version"] > VERSION:
                 raise InputError(
                     f"{path} was saved by a newer socinfluence ({manifest.get('written_by')}, format "
-                    f"{manifest['version']}), and this one reads up to format {VERSION}. Upgrade socinfluence."
+                    f"{manifest['version']}), and this one reads up to format {VERSION}. Upgrade "
+                    "socinfluence."
                 )
             return _restore(manifest, archive)
     except SocInfluenceError:
         raise
     except Exception as error:  # damage can surface from zipfile, zlib, json or numpy, as almost anything
         raise InputError(
-            f"{path} is not a saved fit, or is truncated or damaged ({error}). Copy it again, or save the fit anew."
+            f"{path} is not a saved fit, or is truncated or damaged ({error}). Copy it again, or save the "
+            "fit anew."
         ) from error
 
 

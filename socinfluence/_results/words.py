@@ -144,5 +144,6 @@ def as_html(design: Design, estimate: Estimate, table: pd.DataFrame) -> str:
     return (
         f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(title(design))}</strong></p>'
         f"{html_facts(facts(design, estimate))}{formatted(table).to_html(border=0)}"
-        f"<p><em>lower</em> and <em>upper</em> bound the 95% credible interval.</p>{html_warnings(estimate)}</div>"
+        "<p><em>lower</em> and <em>upper</em> bound the 95% credible "
+        f"interval.</p>{html_warnings(estimate)}</div>"
     )

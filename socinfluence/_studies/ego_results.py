@@ -77,7 +77,7 @@ class EgoStudy:
     def egos_needed(
         self, term: str, power: float = 0.8, *, block: str = "susceptibility", level: float = 0.95
     ) -> pd.DataFrame:
-        """By design: the ``n_egos`` that gives this power to detect a term, with ``lower`` and ``upper`` bounds.
+        """By design: the ``n_egos`` for this power to detect a term, with ``lower`` and ``upper`` bounds.
 
         The bounds show the uncertainty from the finite number of replicates. Nothing is extrapolated: a size
         past the largest one tried is infinite, and ``note`` says so.
@@ -117,4 +117,5 @@ class EgoStudy:
             float_format="%.3f"
         )
         outcomes = "simulated" if self._simulated else "the network's own"
-        return f"Egocentric study of {outcomes} outcomes: {runner.tally(self.replicates, self.failures)}\n{table}"
+        tally = runner.tally(self.replicates, self.failures)
+        return f"Egocentric study of {outcomes} outcomes: {tally}\n{table}"

@@ -46,10 +46,10 @@ class SimulationStudy:
     failures: pd.DataFrame
 
     def summary(self) -> pd.DataFrame:
-        """By (block, term): ``truth``, average estimate and bounds, ``bias``, ``rmse``, ``coverage``, ``power``.
+        """By (block, term): ``truth``, averages, ``bias``, ``rmse``, ``coverage``, ``power``.
 
-        Power is the share of intervals that lie wholly on the truth's side of zero. Where the truth is zero, it
-        is the share of false alarms.
+        Power is the share of intervals that lie wholly on the truth's side of zero. Where the truth is
+        zero, it is the share of false alarms.
         """
         return runner.summarize(self.replicates, ["block", "term"], len(self.ratios) + len(self.failures))
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from socinfluence._errors import FitError, FitWarning, InputError, SocInfluenceError, count, warn
-from socinfluence._inference.progress import Progress
+from socinfluence._linalg.progress import Progress
 from socinfluence._linalg.threads import one_core
 from socinfluence._model.design import Design
 from socinfluence._model.estimate import Estimate
@@ -52,8 +52,8 @@ def run(
         raise FitError(f"All {count(len(tasks), 'fit')} failed. The first said: {failures[0]['error']}")
     if failures:
         warn(
-            f"{len(failures):,} of {count(len(tasks), 'fit')} failed, and are listed in the study's `failures`. "
-            f"The first said: {failures[0]['error']}",
+            f"{len(failures):,} of {count(len(tasks), 'fit')} failed, and are listed in the study's "
+            f"`failures`. The first said: {failures[0]['error']}",
             FitWarning,
         )
     return pd.concat(tables, ignore_index=True), pd.DataFrame(failures, columns=[*tasks[0], "error"])
@@ -93,4 +93,5 @@ def summarize(replicates: pd.DataFrame, by: list[str], asked: int) -> pd.DataFra
 def tally(replicates: pd.DataFrame, failures: pd.DataFrame) -> str:
     fits = replicates[replicates["block"] == "noise"]
     methods = ", ".join(f"{number:,} by {name}" for name, number in fits["method"].value_counts().items())
-    return f"{count(len(fits), 'fit')} ({methods}), {len(failures):,} failed, {(fits['warnings'] > 0).sum():,} with warnings"
+    warned = (fits["warnings"] > 0).sum()
+    return f"{count(len(fits), 'fit')} ({methods}), {len(failures):,} failed, {warned:,} with warnings"
