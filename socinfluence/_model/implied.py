@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from socinfluence._errors import InputError, check_choice, nearest
+from socinfluence._errors import FitWarning, InputError, check_choice, nearest, warn
 from socinfluence._graph.data import NetworkData
 from socinfluence._graph.ids import clean_ids, match_ids
 from socinfluence._linalg.kinds import KINDS, outcomes
+from socinfluence._linalg.spectrum import scale_rows, spectral_radius
 from socinfluence._model.formulas import is_missing
 from socinfluence._model.people import per_node
 
@@ -32,13 +34,26 @@ def _susceptibilities(data: NetworkData, rho: Any) -> np.ndarray:
     return np.asarray(column.to_numpy())
 
 
+def warn_if_explosive(A: sparse.csr_array, r: np.ndarray) -> None:
+    """Checked where that is quick."""
+    if len(r) <= _MOST_NODES and (radius := spectral_radius(scale_rows(A, r))) >= 1:
+        warn(
+            f"These susceptibilities give R A a spectral radius of {radius:.2f}, so the process is "
+            "explosive and its responses can have either sign. Use smaller ones, or row_normalize().",
+            FitWarning,
+        )
+
+
 def covariance(data: NetworkData, kind: str, rho: Any, sigma: float) -> pd.DataFrame:
     check_choice("kind", kind, KINDS)
     if data.n_nodes > _MOST_NODES:
         raise InputError(
             f"A covariance table is for graphs of up to {_MOST_NODES:,} nodes. Take a subgraph()."
         )
-    root = KINDS[kind].errors(data.adjacency(), _susceptibilities(data, rho), sigma * np.eye(data.n_nodes))
+    A, r = data.adjacency(), _susceptibilities(data, rho)
+    root = KINDS[kind].errors(A, r, sigma * np.eye(data.n_nodes))
+    if KINDS[kind].unstable == "explosive":
+        warn_if_explosive(A, r)
     return pd.DataFrame(root @ root.T, index=data.nodes.index, columns=data.nodes.index)
 
 
@@ -56,4 +71,5 @@ def shock(data: NetworkData, node: Any, rho: Any, to: str) -> pd.DataFrame:
     unit[position(data, node)] = 1
     mean, error = (0 * unit, unit) if to == "error" else (unit + r * (A @ unit), 0 * unit)
     responses = {name: outcomes(kind, A, r, mean, error[:, None])[:, 0] for name, kind in KINDS.items()}
+    warn_if_explosive(A, r)
     return pd.DataFrame(responses, index=data.nodes.index)

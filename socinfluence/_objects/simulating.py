@@ -9,6 +9,7 @@ from socinfluence._graph.data import NetworkData
 from socinfluence._model.building import build
 from socinfluence._model.design import Model
 from socinfluence._model.estimate import Options, Seed, generator
+from socinfluence._model.implied import warn_if_explosive
 from socinfluence._model.people import People
 from socinfluence._model.priors import Prior, WeakPrior
 from socinfluence._model.simulation import Parameters, draw_outcomes, parameter_vector
@@ -57,7 +58,10 @@ class Simulating:
         model = Model(formula, kind, susceptibility, peer_covariates, covariate_susceptibility, missing)
         design = build(People(self._data), model, with_outcome=False)[0]
         size = 1 if replicates is None else check_count("replicates", replicates)
-        values = draw_outcomes(design, parameter_vector(design, parameters), size, generator(seed))
+        truth = parameter_vector(design, parameters)
+        values = draw_outcomes(design, truth, size, generator(seed))
+        if design.kind.unstable == "explosive":
+            warn_if_explosive(design.A, design.part("susceptibility", truth))
         table = pd.DataFrame(values, index=design.ids).rename_axis(columns="replicate")
         return table[0].rename(design.outcome) if replicates is None else table
 

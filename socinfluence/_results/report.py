@@ -21,7 +21,7 @@ h1{font-size:1.5rem}h2{font-size:1.15rem;margin-top:2.2rem;border-bottom:1px sol
 table{border-collapse:collapse;margin:1rem 0;font-variant-numeric:tabular-nums}
 th,td{padding:.2rem .7rem;text-align:right;vertical-align:top;border-bottom:1px solid #eee}
 tbody th,#people td:first-child,#people th:first-child{text-align:left}
-img{max-width:100%;max-height:44rem}figure{margin:1.5rem 0}figcaption,footer{color:#555;font-size:.9rem}
+img{max-width:100%;zoom:.75}figure{margin:1.5rem 0}figcaption,footer{color:#555;font-size:.9rem}
 .scroll{max-height:32rem;overflow:auto}#people thead th{position:sticky;top:0;background:#fff}
 #people button{font:inherit;border:0;background:none;cursor:pointer;padding:0}
 [aria-sort=ascending] button::after{content:" \\25B2"}[aria-sort=descending] button::after{content:" \\25BC"}
@@ -50,7 +50,9 @@ def page(fit: Any, title: str, overview: str, channels: list[str]) -> str:
     """``fit`` is used through its public interface. ``overview`` is HTML."""
     digest = base64.b64encode(hashlib.sha256(_SCRIPT.encode()).digest()).decode()
     policy = f"default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    diagnostics = fit.diagnostics.dropna().map(lambda v: number(v) if isinstance(v, float) else v).to_frame()
+    diagnostics = (
+        fit.diagnostics.dropna().map(lambda v: number(v, 4) if isinstance(v, float) else v).to_frame()
+    )
     return f"""<!DOCTYPE html>
 <html lang="en"><head><meta charset="utf-8">
 <meta name="viewport" content="width=device-width,initial-scale=1">

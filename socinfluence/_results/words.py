@@ -79,7 +79,7 @@ def facts(design: Design, estimate: Estimate) -> list[tuple[str, str]]:
         rows.append(("Spectral radius", f"{diagnostics['spectral_radius']:.2f} (of R A; stable under 1)"))
     if np.isfinite(estimate.log_evidence):
         error = estimate.log_evidence_error
-        how = f"Monte Carlo error {error:.2f}" if np.isfinite(error) else "Laplace approximation"
+        how = f"Monte Carlo error {error:.3f}" if np.isfinite(error) else "Laplace approximation"
         rows.append(("Log evidence", f"{estimate.log_evidence:.2f} ({how})"))
     return rows + [("Note", note) for note in design.notes]
 

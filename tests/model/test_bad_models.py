@@ -161,6 +161,14 @@ def test_bad_parameters(net, parameters, words):
         net.simulate("new ~ x", "effects", parameters=parameters)
 
 
+def test_an_explosive_process_is_simulated_with_a_warning():
+    net = si.datasets.simulated_community()
+    with pytest.warns(si.FitWarning, match="explosive"):
+        net.shock("p010", 0.3)
+    with pytest.warns(si.FitWarning, match="explosive"):
+        net.simulate("y ~ 1", "effects", parameters={"covariates": 0, "susceptibility": 0.3, "sigma": 1})
+
+
 def test_a_singular_process_cannot_be_simulated():
     net = si.datasets.simulated_community().row_normalize()
     with pytest.raises(si.FitError, match="no solution"):
