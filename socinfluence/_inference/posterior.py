@@ -4,7 +4,6 @@
 then ``Z`` times each column of ``W_x``, then ``y``. Every method takes one ``theta`` a row.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -46,11 +45,14 @@ def cholesky(matrices: np.ndarray) -> np.ndarray:
     try:
         return np.linalg.cholesky(matrices)
     except np.linalg.LinAlgError:
-        roots = np.full(matrices.shape, np.nan)
-        for index in np.flatnonzero(np.isfinite(matrices).all(axis=(1, 2))):
-            with suppress(np.linalg.LinAlgError):
-                roots[index] = np.linalg.cholesky(matrices[index])
-        return roots
+        # LAPACK refuses the whole stack for one bad matrix, so go column by column through all at once.
+        roots = np.tril(matrices).transpose(1, 2, 0).copy()
+        with np.errstate(all="ignore"):
+            for j in range(len(roots)):
+                roots[j:, j] -= np.einsum("ikb,kb->ib", roots[j:, :j], roots[j, :j])
+                roots[j:, j] /= np.sqrt(roots[j, j])
+        roots[..., ~np.isfinite(roots).all(axis=(0, 1))] = np.nan
+        return roots.transpose(2, 0, 1)
 
 
 def back_substitute(roots: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -51,7 +51,9 @@ def _draw(found: Survey, method: str, count: int, rng: np.random.Generator, prog
         check = laplace.check(posterior, modes, rng.spawn(1)[0], progress)
         facts = {**check.facts, "laplace_check": f"refused: {check.failure}" if check.failure else "passed"}
         if not check.failure and (draws := laplace.laplace(posterior, modes, count, rng, progress)):
-            log_evidence, error = check.log_evidence
-            return replace(draws, log_evidence=log_evidence, log_evidence_error=error, facts=facts)
+            if not laplace.has_wild_draws(draws):
+                log_evidence, error = check.log_evidence
+                return replace(draws, log_evidence=log_evidence, log_evidence_error=error, facts=facts)
+            facts["laplace_check"] = "refused: a few of its draws reach a nearly singular model"
     draws = mcmc.sample(posterior, modes, count, rng, progress, local=found.local)
     return replace(draws, facts={**facts, **draws.facts})

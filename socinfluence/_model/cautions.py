@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from socinfluence._errors import some
+from socinfluence._inference.laplace import has_wild_draws
 from socinfluence._inference.modes import shares
 from socinfluence._inference.posterior import Posterior
 from socinfluence._inference.result import Draws
@@ -41,6 +42,11 @@ def _computation(posterior: Posterior, found: Draws, diagnostics: dict[str, Any]
         yield (
             f"The chains mixed poorly (effective draws {ess:,.0f}, R-hat {r_hat:.2f}), so the intervals and "
             "the evidence may be wrong. Ask for more draws, or use fewer susceptibility terms."
+        )
+    if found.method == "laplace" and has_wild_draws(found):
+        yield (
+            "A few Laplace draws reach a nearly singular model, and are so wild that the means and SDs of "
+            "sigma and the covariates are distorted. Use method='auto'."
         )
     if found.method == "laplace" and diagnostics["modes"] > 1 and not posterior.structure.sign_weak:
         yield (

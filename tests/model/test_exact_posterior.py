@@ -6,6 +6,8 @@ from dense import KINDS, Dense, full_model, random_network, with_outcome
 from scipy.integrate import cumulative_trapezoid
 
 import socinfluence as si
+from socinfluence._inference import laplace
+from socinfluence._inference.posterior import cholesky
 
 
 def check_against_quadrature(fit, dense, *axes):
@@ -149,3 +151,28 @@ def test_ctrl_c_closes_the_progress_bar(monkeypatch, capsys):
     assert not tqdm._instances
     assert net.influence_model("y ~ x", "effects", method="mcmc", progress=False).method == "mcmc"
     assert capsys.readouterr().err == ""
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_laplace_draws_near_a_singular_model_never_pass_unremarked(seed, monkeypatch):
+    """In one couple the susceptibility may be near 1, where the moving average is singular."""
+    couples = pd.DataFrame({"from": range(0, 60, 2), "to": range(1, 60, 2)})
+    net = si.SocialNetwork.from_edges(couples, directed=False)
+    net = net.assign(w=np.r_[3, 3, np.random.default_rng(seed).normal(size=58)])
+    model = {"formula": "y ~ 1", "kind": "moving_average", "susceptibility": "w", "seed": seed}
+    truth = {"covariates": 0, "susceptibility": [0.3, 0.1], "sigma": 1}
+    net = net.assign(y=net.simulate(**model, parameters=truth))
+    rough, exact = (net.influence_model(**model, method=method) for method in ("laplace", "mcmc"))
+    assert rough.draws["noise", "sigma"].std() > 1.3 * exact.draws["noise", "sigma"].std()
+    assert any("nearly singular" in text for text in rough.warnings)
+    assert not any("nearly singular" in text for text in exact.warnings)
+    monkeypatch.setattr(laplace, "check", lambda *_: laplace.Check("", {}))
+    assert net.influence_model(**model).method == "mcmc"
+
+
+def test_one_bad_matrix_leaves_the_other_factors_whole():
+    roots = np.tril(np.random.default_rng(0).random((6, 4, 4))) + np.eye(4)
+    matrices = roots @ roots.swapaxes(1, 2)
+    matrices[1, 3, 3], matrices[2], matrices[4] = -1, 0, np.nan
+    roots[[1, 2, 4]] = np.nan
+    np.testing.assert_allclose(cholesky(matrices), roots, atol=1e-12)
