@@ -101,6 +101,8 @@ def in_batches(
 ) -> list[np.ndarray]:
     """Run ``work`` on batches that suit a plan, and join each of its results."""
     parts = [gammas[part] for part in chunks(len(gammas), plan.batch(columns))]
+    # Once a block this large has been freed, glibc reuses the batches' memory instead of mapping it afresh.
+    np.empty(4_000_000)
     # Large cores take all the threads themselves, and would double the memory side by side.
     results = (
         [work(part) for part in parts] if plan.largest_core >= THREADED_CORE else thread_map(work, parts)

@@ -17,7 +17,7 @@ class Progress:
 
     def __init__(self, show: bool | None) -> None:
         delay = 0 if show else _PATIENCE
-        self._bar = tqdm(disable=show is False, delay=delay, leave=False, miniters=0)
+        self._bar = tqdm(disable=show is False, delay=delay, leave=False, miniters=0, mininterval=0.5)
         self._closed = Event()
         self._clock = Thread(target=self._tick, daemon=True)
         self.stage("finding modes")
