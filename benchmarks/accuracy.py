@@ -1,0 +1,51 @@
+"""The approximate route against the exact one, on real graphs with simulated outcomes.
+
+python benchmarks/accuracy.py [twitch] [deezer]
+"""
+
+import sys
+import warnings
+
+import cases
+import numpy as np
+
+import socinfluence as si
+
+
+def one_way(net):
+    """A directed graph that keeps each direction of each tie with probability 0.7."""
+    A = net.adjacency()
+    A.data *= np.random.default_rng(0).random(A.nnz) < 0.7
+    A.eliminate_zeros()
+    return si.SocialNetwork.from_adjacency(A, directed=True)
+
+
+def compare(label, graph, kind, terms, values):
+    net = cases.with_simulated_outcome(graph, kind, terms, values)
+    options = {"susceptibility": terms, "method": "laplace", "draws": 100_000, "seed": 1, "progress": False}
+    rough, exact = (
+        net.influence_model("y ~ x + a", kind, **options, route=route) for route in ("approximate", "exact")
+    )
+    a, b = rough.summary(), exact.summary()
+    shift, stretch = ((a["mean"] - b["mean"]).abs() / b["sd"]).max(), (a["sd"] / b["sd"] - 1).abs().max()
+    print(
+        f"{label}, {kind}: radius {exact.diagnostics['spectral_radius']:.2f}, means within {shift:.3f} SD "
+        f"(reported {rough.diagnostics['approximation_error']:.3f}), SDs within {stretch:.1%}; "
+        f"{rough.diagnostics['route']}",
+        flush=True,
+    )
+    return shift < 0.1 and stretch < 0.05
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", si.FitWarning)
+    passed = []
+    for name in sys.argv[1:] or ["twitch", "deezer"]:
+        graph = getattr(cases, name)()
+        passed += [
+            compare(f"{name}, five terms", graph, "disturbances", cases.FIVE_TERMS, cases.FIVE_VALUES),
+            compare(f"{name}, directed", one_way(graph), "effects", "a", [0.5, 0.1]),
+            compare(f"{name}, both signs", graph, "moving_average", "a", [0.0, 0.25]),
+            compare(f"{name}, near the edge", graph, "disturbances", None, 0.95),
+        ]
+    sys.exit(0 if all(passed) else "The routes disagree.")
