@@ -20,7 +20,7 @@ from socinfluence._graph.ids import id_key
 from socinfluence._io.atomic import atomic_write
 from socinfluence._io.content import NamedBytes
 from socinfluence._io.ego_cells import Interviews, Reader
-from socinfluence._io.own_csv import _cells, _checksum, _encoded
+from socinfluence._io.saved_tables import checksum, encoded, read_cells
 from socinfluence._io.saved_types import describe, restore
 
 ABOUT = "sample.json"
@@ -57,8 +57,8 @@ def write_folder(data: EgoData, folder: Any) -> None:
                 ]
                 table = table.assign(**{column: table[column].map(id_key) for column in mixed})
             types = describe(NetworkData(table, none, none, None, True))["columns"]
-            contents[name] = _encoded(table)
-            about["files"][name] = {"sha256": _checksum(contents[name]), "columns": types}
+            contents[name] = encoded(table)
+            about["files"][name] = {"sha256": checksum(contents[name]), "columns": types}
     contents[ABOUT] = json.dumps(about, indent=1, default=str).encode()
     try:
         place.mkdir(exist_ok=True)
@@ -80,9 +80,7 @@ def read_folder(fetch: Callable[[str], NamedBytes], reader: Reader, options: Opt
     settings = {name: about[name] for name in _SETTINGS} | {"id_name": about.get("id_name")}
     contents = {name: fetch(name) for name in FILES if name in about["files"]}
     edited = [
-        name
-        for name, content in contents.items()
-        if _checksum(content.data) != about["files"][name]["sha256"]
+        name for name, content in contents.items() if checksum(content.data) != about["files"][name]["sha256"]
     ]
     exact = not edited and reader.missing_values is None
     restored = [_restored(c.data, about["files"][name]["columns"]) for name, c in contents.items() if exact]
@@ -124,5 +122,5 @@ def _about(content: NamedBytes) -> dict[str, Any]:
 
 
 def _restored(content: bytes, types: dict[str, Any]) -> pd.DataFrame | None:
-    columns = {name: restore(cells, types.get(name)) for name, cells in _cells(content).items()}
+    columns = {name: restore(cells, types.get(name)) for name, cells in read_cells(content).items()}
     return None if any(column is None for column in columns.values()) else pd.DataFrame(columns)

@@ -1,46 +1,25 @@
 """A network as three files: ``x.csv`` (ties), ``x.nodes.csv`` and ``x.meta.json`` (types and settings)."""
 
-import hashlib
-import io
 import json
 import os
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from socinfluence._errors import warn
 from socinfluence._graph.data import NetworkData
-from socinfluence._graph.ids import objects
 from socinfluence._graph.raw import RawNetwork
 from socinfluence._io.atomic import atomic_write
 from socinfluence._io.content import NamedBytes, load
 from socinfluence._io.request import Request
-from socinfluence._io.saved_types import describe, parse_description, restore, to_text
-from socinfluence._io.spreadsheet import csv_text, unescape
+from socinfluence._io.saved_tables import checksum, encoded, read_cells
+from socinfluence._io.saved_types import describe, parse_description, restore
 
 
 def _companions(path: Path) -> tuple[Path, Path]:
     return path.with_name(f"{path.stem}.nodes.csv"), path.with_name(f"{path.stem}.meta.json")
-
-
-def _checksum(data: bytes) -> str:
-    """Blind to line ends, which version control may change."""
-    return hashlib.sha256(data.replace(b"\r\n", b"\n")).hexdigest()
-
-
-def _encoded(frame: pd.DataFrame) -> bytes:
-    text = csv_text(
-        pd.DataFrame(
-            {
-                name: column if column.dtype.kind in "iuf" else to_text(column)
-                for name, column in frame.items()
-            }
-        )
-    )
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark to see UTF-8.
 
 
 def write_own_csv(data: NetworkData, path: Path) -> None:
@@ -50,26 +29,14 @@ def write_own_csv(data: NetworkData, path: Path) -> None:
     if data.weight is not None:
         ties["weight"] = data.weight
     ties["type"] = "Directed" if data.directed else "Undirected"
-    contents = [_encoded(ties), _encoded(data.nodes.rename_axis(saved["id_name"]).reset_index())]
-    saved["sha256"] = [_checksum(content) for content in contents]
+    contents = [encoded(ties), encoded(data.nodes.rename_axis(saved["id_name"]).reset_index())]
+    saved["sha256"] = [checksum(content) for content in contents]
     contents.append(json.dumps(saved, indent=1).encode())
     with ExitStack() as stack:
         for target, content in zip((path, *_companions(path)), contents, strict=True):
             file = stack.enter_context(atomic_write(target))
             file.write(content)
             file.flush()
-
-
-def _cells(content: bytes) -> dict[str, np.ndarray]:
-    frame = pd.read_csv(
-        io.BytesIO(content), header=None, dtype=object, na_filter=False, skip_blank_lines=False
-    )
-    columns = {}
-    for _, column in frame.items():
-        codes, distinct = pd.factorize(column.to_numpy())
-        cells = objects(unescape(cell) or None for cell in distinct)[codes]
-        columns[cells[0]] = cells[1:]
-    return columns
 
 
 def read_own_csv(content: NamedBytes, nodes: Any, request: Request) -> RawNetwork | None:
@@ -95,22 +62,22 @@ def read_own_csv(content: NamedBytes, nodes: Any, request: Request) -> RawNetwor
         request.label,
     )
     if all(option is None for option in options) and saved.get("sha256") == [
-        _checksum(content.data),
-        _checksum(table),
+        checksum(content.data),
+        checksum(table),
     ]:
         raw = _network(content, table, saved)
     if raw is None:
         warn(
             f"{content.name} is read as plain CSV, without the types and row normalization in "
-            f"{meta_path.name}: the "
-            "files have changed since they were written, or options ask for another reading."
+            f"{meta_path.name}: the files have changed since they were written, or options ask for "
+            "another reading."
             + (f" For the attributes and isolates, pass nodes={str(nodes_path)!r}." if nodes is None else "")
         )
     return raw
 
 
 def _network(content: NamedBytes, table: bytes, saved: dict[str, Any]) -> RawNetwork | None:
-    ties, columns = _cells(content.data), _cells(table)
+    ties, columns = read_cells(content.data), read_cells(table)
     names = columns.pop(next(iter(columns)))
     typed = {name: restore(cells, saved["columns"].get(name)) for name, cells in columns.items()}
     ids = restore(names, saved.get("ids"))
