@@ -12,7 +12,7 @@ from scipy import sparse
 
 from socinfluence._errors import InputError, count, nearest, some, warn
 from socinfluence._graph.ego_data import EgoData
-from socinfluence._graph.features import FEATURES, feature
+from socinfluence._graph.features import FEATURES, feature, feature_names
 
 MAX_LEVELS = 20
 _LOCAL = ("degree", "strength", "inverse_degree", "inverse_strength")
@@ -50,7 +50,7 @@ def ego_feature(data: EgoData, name: str) -> np.ndarray:
 
 def ego_features(data: EgoData, names: Sequence[str] = ()) -> pd.DataFrame:
     """A table of features; by default size, density where it is known, and composition."""
-    names = names or ["size", *({"density"} & {*_structural(data)}), *composition(data)]
+    names = feature_names(names) or ["size", *({"density"} & {*_structural(data)}), *composition(data)]
     return pd.DataFrame(_columns(data, names), index=data.ego_nodes.index.copy(deep=True), copy=True)
 
 

@@ -1,6 +1,6 @@
 """Features of nodes, by name. Only the two strengths look at weights, and none at row normalization."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,11 @@ _COMPUTE: dict[str, Callable[[NetworkData], Any]] = {
     "constraint": lambda data: np.nan_to_num(data.igraph().constraint()),
 }
 FEATURES = (*_COMPUTE, *PATH_FEATURES)
+
+
+def feature_names(arguments: Sequence[Any]) -> list[str]:
+    """Names given one by one, or in a list."""
+    return [name for each in arguments for name in (each if isinstance(each, list | tuple) else [each])]
 
 
 def check_feature(name: object) -> None:

@@ -129,9 +129,13 @@ def _collection(names: list[str], fetch: Fetch, where: str, reader: Reader, opti
             return _tables(content(patterns[0]), alters, content(patterns[2]), reader, options)
     if any(map(is_canvas, names)):
         return read_canvas(names, fetch, where, reader, options)
+    zipped = any(name.lower().endswith(".zip") for name in names)
+    advice = (
+        "Pass the zip archive itself." if zipped else "Pass the files one by one: read(egos, alters, ties)."
+    )
     raise InputError(
         f"{where} holds neither a Network Canvas or EgoWeb export nor files called egos and alters; it has "
-        f"{some(names) or 'no files'}. Pass the files one by one: read(egos, alters, ties)."
+        f"{some(names) or 'no files'}. {advice}"
     )
 
 

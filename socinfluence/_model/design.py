@@ -14,6 +14,8 @@ from socinfluence._model.formulas import Block
 BLOCKS = ("covariates", "peer_covariates", "covariate_susceptibility", "susceptibility")
 SIGMA = ("noise", "sigma")
 
+_CALLED_ELSEWHERE = {"lag": "effects", "error": "disturbances", "sem": "disturbances", "slx": "durbin"}
+
 
 @dataclass(frozen=True)
 class Model:
@@ -27,6 +29,8 @@ class Model:
     missing: str = "raise"
 
     def __post_init__(self) -> None:
+        if ours := _CALLED_ELSEWHERE.get(str(self.kind).lower()):
+            raise InputError(f"What other packages call {self.kind!r} is kind={ours!r} here.")
         check_choice("kind", self.kind, KINDS)
         check_choice("missing", self.missing, ("raise", "drop"))
         if self.susceptibility is not None and not KINDS[self.kind].has_susceptibility:

@@ -10,7 +10,7 @@ from socinfluence._errors import InputError
 from socinfluence._graph import convert, sources, transforms
 from socinfluence._graph.assemble import assemble, frame_tables
 from socinfluence._graph.data import NetworkData
-from socinfluence._graph.features import FEATURES, PATH_FEATURES, check_feature, feature
+from socinfluence._graph.features import FEATURES, PATH_FEATURES, check_feature, feature, feature_names
 from socinfluence._io.cells import TableOptions
 from socinfluence._io.reading import read_network
 from socinfluence._io.request import Request
@@ -353,7 +353,7 @@ class NetworkBase:
         1      2.0          1.0
         2      1.0          0.0
         """
-        names = names or FEATURES
+        names = tuple(feature_names(names)) or FEATURES
         for name in names:
             check_feature(name)
         if sample is not None and not set(names) & set(PATH_FEATURES):

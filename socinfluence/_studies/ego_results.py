@@ -75,7 +75,12 @@ class EgoStudy:
         return rows.groupby(_CELL)["detected"].sum()
 
     def egos_needed(
-        self, term: str, power: float = 0.8, *, block: str = "susceptibility", level: float = 0.95
+        self,
+        term: str = "Intercept",
+        power: float = 0.8,
+        *,
+        block: str = "susceptibility",
+        level: float = 0.95,
     ) -> pd.DataFrame:
         """By design: the ``n_egos`` for this power to detect a term, with ``lower`` and ``upper`` bounds.
 
@@ -101,7 +106,12 @@ class EgoStudy:
         return plot_ego_study(self.summary(), self.reference, reference_label=label)
 
     def plot_power(
-        self, term: str, power: float = 0.8, *, block: str = "susceptibility", ax: "Axes | None" = None
+        self,
+        term: str = "Intercept",
+        power: float = 0.8,
+        *,
+        block: str = "susceptibility",
+        ax: "Axes | None" = None,
     ) -> "Axes":
         """Power to detect a term against the number of egos, with 95% bounds."""
         from socinfluence._plots.studies import plot_power
@@ -109,7 +119,8 @@ class EgoStudy:
         counts = self._detections(term, block)
         lower, upper = power_bounds(counts.to_numpy(), self._asked)
         curve = (counts / self._asked).rename("power").reset_index().assign(lower=lower, upper=upper)
-        return plot_power(curve, target=check_level(power, "power"), label=term, ax=ax)
+        label = f"{block.replace('_', ' ').capitalize()}: {term}"
+        return plot_power(curve, target=check_level(power, "power"), label=label, ax=ax)
 
     def __repr__(self) -> str:
         more = ["truth", "coverage", "power"] if self._simulated else ["whole_mean", "agreement"]

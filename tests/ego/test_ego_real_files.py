@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from ego.examples import assert_same, draw
 
-from socinfluence import DataWarning, EgoSample, SocialNetwork
+from socinfluence import DataWarning, EgoSample, InputError, SocialNetwork
 
 
 def test_egor_three_files(shared):
@@ -37,6 +37,8 @@ def test_egor_wide_file(shared):
 
 def test_network_canvas(shared, tmp_path):
     path = shared / "data/network_canvas/networkCanvasExport.zip"
+    with pytest.raises(InputError, match="Pass the zip archive itself"):
+        EgoSample.read(path.parent)
     with pytest.warns(DataWarning, match="blanks as False in 'Close'"):
         sample = EgoSample.read(path, relation="Close")
     assert (len(sample.egos), len(sample.alters)) == (10, 63)

@@ -133,3 +133,9 @@ def test_wrong_requests():
         net.features("degree", sample=3)
     with pytest.raises(si.InputError, match="at least 2"):
         net.features("closeness", sample=0)
+
+
+def test_names_may_come_in_a_list():
+    net = si.datasets.simulated_classrooms()
+    for holder in (net, net.sample_egos(20, seed=1)):
+        assert holder.features(["degree", "strength"]).equals(holder.features("degree", "strength"))

@@ -38,6 +38,7 @@ def net():
         ({"formula": "y ~ gap"}, r"'gap' for 1 node \(5\).*missing='drop'"),
         ({"susceptibility": "huge"}, r"'huge' for 1 node \(6\)"),
         ({"formula": "y ~ np.log(degree)"}, r"np.log\(degree\)' for \d+ nodes"),
+        ({"kind": "lag"}, "kind='effects' here"),
         ({"formula": "y ~ x + twice"}, "'twice' is collinear with 'Intercept', 'x'"),
         ({"formula": "y ~ same"}, "'same' is constant"),
         ({"formula": "y ~ scale(same)"}, "constant"),
