@@ -72,7 +72,7 @@ class EgoStudy:
         rows = self.replicates[(self.replicates["block"] == block) & (self.replicates["term"] == term)]
         if len(self.failures):
             rows = pd.concat([rows[[*_CELL, "detected"]], self.failures[_CELL].assign(detected=False)])
-        return rows.groupby(_CELL)["detected"].sum()
+        return rows.groupby(_CELL)["detected"].sum().loc[rows["design"].unique()]
 
     def egos_needed(
         self,
@@ -89,7 +89,7 @@ class EgoStudy:
         """
         check_level(power, "power")
         found = {}
-        for design, counts in self._detections(term, block).groupby("design"):
+        for design, counts in self._detections(term, block).groupby("design", sort=False):
             sizes = counts.index.get_level_values("n_egos").to_numpy()
             needed = size_needed(sizes, counts.to_numpy(), self._asked, power, check_level(level))
             notes = [f"fewer than {sizes[0]:,} may do"] * bool(needed[1] <= sizes[0])

@@ -109,6 +109,13 @@ def test_how_many_egos_for_80_percent_power(net):
     assert study.plot_power("Intercept").lines
 
 
+def test_designs_keep_the_order_they_were_given_in(net):
+    study = net.ego_study(**MODEL, n_egos=[60, 120], replicates=2, design=["snowball", "random"])
+    assert list(study.egos_needed().index) == ["snowball", "random"]
+    labels = [text.get_text() for text in study.plot_power().get_legend().get_texts()]
+    assert labels[:2] == ["snowball", "random"]
+
+
 def test_the_size_needed_for_a_z_test():
     sizes = np.array([50, 100, 200, 400])
     detected = np.round(1000 * norm.cdf(0.2 * np.sqrt(sizes) - 1.96))
