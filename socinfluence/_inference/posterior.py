@@ -20,6 +20,10 @@ class PriorArrays:
     """``beta ~ N(mean, sigma^2 / precision)``, ``sigma^2 ~ IG(a / 2, b / 2)`` and a normal prior on theta.
 
     With ``tied``, as in the paper, theta's covariance is multiplied by ``sigma^2`` too.
+
+    However wide it is, that prior's factor ``sigma^-p`` gives back the degrees of freedom that beta uses up,
+    so sigma comes out too small and every interval too narrow. With ``noise``, a rough ``sigma^2``, beta's
+    covariance is ``noise / precision`` instead. Only its exponent keeps ``sigma^2``, to stay conjugate.
     """
 
     beta_mean: np.ndarray
@@ -30,6 +34,17 @@ class PriorArrays:
     b: float
     log_determinants: float
     """Of the two precisions, summed."""
+    noise: float | None = None
+
+    def beta_form(self, betas: np.ndarray) -> np.ndarray:
+        away = betas - self.beta_mean
+        return np.asarray(((away @ self.beta_precision) * away).sum(axis=-1))
+
+    def log_weights(self, betas: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+        """From the conjugate exponent to the normalized prior, which the evidence needs."""
+        if self.noise is None:
+            return np.zeros(len(sigmas))
+        return np.asarray(self.beta_form(betas) * (sigmas**-2 - 1 / self.noise) / 2)
 
 
 class Conditional(NamedTuple):
@@ -83,7 +98,8 @@ class Posterior:
 
     @property
     def a_star(self) -> float:
-        return self.prior.a + self.n + self.prior.tied * self.dimension
+        used = 0 if self.prior.noise is None else self.p
+        return self.prior.a + self.n - used + self.prior.tied * self.dimension
 
     def on(self, structure: Structure) -> "Posterior":
         return replace(self, structure=structure)
@@ -103,6 +119,7 @@ class Posterior:
         a, b = self.prior.a, self.prior.b
         noise = a / 2 * np.log(b / 2) - gammaln(a / 2) if a > 0 and b > 0 else 0.0
         normal = (self.prior.log_determinants - (self.n + self.dimension) * np.log(2 * np.pi)) / 2
+        normal -= self.p / 2 * np.log(self.prior.noise or 1)
         return float(noise + normal + gammaln(self.a_star / 2))
 
     @cached_property

@@ -1,11 +1,12 @@
 """From a posterior to draws, by the method asked for."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from socinfluence._errors import FitError
-from socinfluence._inference import laplace, mcmc
+from socinfluence._inference import evidence, laplace, mcmc
 from socinfluence._inference.posterior import Posterior
 from socinfluence._inference.result import Draws
 from socinfluence._inference.survey import Survey, survey
@@ -31,8 +32,9 @@ def infer(
             "Use method='mcmc', or fewer susceptibility terms."
         )
     facts = {**draws.facts, "route": found.posterior.structure.route, "approximation_error": found.error}
-    error = np.hypot(draws.log_evidence_error, found.posterior.structure.level_error)
-    return replace(draws, facts=facts, log_evidence_error=float(error))
+    shift, shift_error = evidence.by_importance(posterior.prior.log_weights(draws.beta, draws.sigma))
+    error = math.hypot(draws.log_evidence_error, found.posterior.structure.level_error, shift_error)
+    return replace(draws, facts=facts, log_evidence=draws.log_evidence + shift, log_evidence_error=error)
 
 
 def _draw(found: Survey, method: str, count: int, rng: np.random.Generator, progress: Progress) -> Draws:

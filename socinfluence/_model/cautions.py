@@ -122,10 +122,9 @@ def _correlated_terms(design: Design) -> Iterator[str]:
 
 def _prior_pull(posterior: Posterior, found: Draws) -> Iterator[str]:
     prior, variance = posterior.prior, np.median(found.sigma) ** 2
-    away = np.median(found.beta, axis=0) - prior.beta_mean
-    added = prior.b + away @ prior.beta_precision @ away
+    added = prior.b + prior.beta_form(np.median(found.beta, axis=0))
     added += prior.tied * posterior.prior_form(np.median(found.theta, axis=0)[None])[0]
-    share = added / (variance * posterior.a_star) - (1 - posterior.n / posterior.a_star)
+    share = added / (variance * posterior.a_star) - max(0, 1 - posterior.n / posterior.a_star)
     if share > 0.1:
         remedy = (
             "Centre and scale the data, or use the default prior." if prior.tied else "Widen si.WeakPrior."

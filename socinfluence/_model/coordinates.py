@@ -128,7 +128,7 @@ class Coordinates:
         theta = np.repeat([prior.covariate_susceptibility, prior.susceptibility], [q1, q2]) ** -2.0
         log_determinants += np.log(theta).sum()
         return PriorArrays(
-            mean, precision, np.diag(theta), False, 0.01, 1e-6 * noise, float(log_determinants)
+            mean, precision, np.diag(theta), False, 0.01, 1e-6 * noise, float(log_determinants), noise
         )
 
     def _rough_noise(self) -> float:

@@ -16,6 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.optimize import minimize
+from scipy.special import logsumexp
 
 import socinfluence as si
 
@@ -109,23 +110,52 @@ def test_result_1_under_the_default_prior_is_the_curvature_of_its_density():
     np.testing.assert_allclose(np.linalg.inv(mode.covariance), -hessian(density, mode.theta), atol=1e-3)
 
 
-def test_the_default_prior_is_a_normalized_density():
-    """Its constants decide comparisons, so check p(y, theta) against a multivariate t."""
-    net = with_outcome(random_network(5), "disturbances")
-    posterior, space = internal_posterior(net, full_model("disturbances"), si.WeakPrior())
-    prior, theta = posterior.prior, np.array([0.2, 0.1, -0.1])
-    # The level's prior is too wide for a dense covariance, so compare at a moderate width with its constant.
-    precision = prior.beta_precision + np.diag([0.01, 0, 0, 0])
-    change = np.linalg.slogdet(precision)[1] - np.linalg.slogdet(prior.beta_precision)[1]
-    from dataclasses import replace
+@pytest.mark.parametrize("width", [5, 0.5])
+def test_the_default_priors_evidence_is_that_of_a_normalized_density(width):
+    """Its constants decide comparisons, so integrate the prior of the docs over gamma and sigma on a grid."""
+    net, prior = with_outcome(random_network(5), "disturbances"), si.WeakPrior(covariates=width)
+    model = {"formula": "y ~ x + z", "kind": "disturbances"}
+    A, y, slopes = net.adjacency().toarray(), net.nodes["y"].to_numpy(), net.nodes[["x", "z"]].to_numpy()
+    centred = slopes - slopes.mean(axis=0)
+    X = np.column_stack(
+        [np.ones(30), centred @ np.linalg.inv(np.linalg.cholesky(np.cov(slopes.T, ddof=0))).T]
+    )
+    precision = np.diag([1e-12, width**-2, width**-2]) / y.var()
+    posterior, space = internal_posterior(net, model, prior)
+    noise = stats.invgamma(0.005, scale=posterior.prior.b * space.scale**2 / 2)
+    susceptibility = stats.norm(0, 0.5 / np.sqrt((A**2).sum(axis=1)[A.any(axis=1)].mean()))
+    gammas, variances = np.linspace(-1, 1, 401), y.var() * np.exp(np.linspace(-3, 3, 121))
+    logs = []
+    for gamma in gammas:
+        B = np.eye(30) - gamma * A
+        BX, By = B @ X, B @ (y - y.mean())
+        H, h = BX.T @ BX / variances[:, None, None] + precision, BX.T @ By / variances[:, None]
+        squares = By @ By / variances - (h * np.linalg.solve(H, h[..., None])[..., 0]).sum(axis=1)
+        widths = (
+            30 * np.log(2 * np.pi * variances) + np.linalg.slogdet(H)[1] - np.linalg.slogdet(precision)[1]
+        )
+        logs.append(np.linalg.slogdet(B)[1] - (squares + widths) / 2)
+    logs = logs + susceptibility.logpdf(gammas)[:, None] + noise.logpdf(variances) + np.log(variances)
+    fit = net.influence_model(**model, prior=prior, seed=0)
+    assert fit.log_evidence_error < 0.02
+    assert fit.log_evidence == pytest.approx(
+        logsumexp(logs) + np.log(0.005 * 0.05), abs=4 * fit.log_evidence_error
+    )
 
-    narrowed = replace(prior, beta_precision=precision, log_determinants=prior.log_determinants + change)
-    X = (space.columns @ posterior.map(theta[None])[0])[:, :-1]
-    root = np.linalg.inv(np.eye(30) - (space.W @ theta[1:])[:, None] * net.adjacency().toarray())
-    shape = prior.b / prior.a * (root @ root.T + X @ np.linalg.inv(precision) @ X.T)
-    expected = stats.multivariate_t(X @ prior.beta_mean, shape, df=prior.a).logpdf(space.columns[:, -1])
-    expected += stats.norm(0, [2, 0.5, 0.5]).logpdf(theta).sum()
-    assert replace(posterior, prior=narrowed).log_density(theta[None])[0] == pytest.approx(expected, abs=1e-3)
+
+def test_without_influence_the_default_prior_gives_the_t_intervals_of_least_squares():
+    net = with_outcome(random_network(3, n=16), "durbin")
+    nodes = net.nodes
+    X = np.column_stack([np.ones(16), nodes[["x", "w", "v"]], net.adjacency() @ nodes["z"]])
+    beta, squares = np.linalg.lstsq(X, nodes["y"], rcond=None)[:2]
+    half = stats.t(11).ppf(0.975) * np.sqrt(squares / 11 * np.diag(np.linalg.inv(X.T @ X)))
+    table = net.influence_model(
+        "y ~ x + w + v", "durbin", peer_covariates="z", draws=100_000, seed=0
+    ).summary()
+    np.testing.assert_allclose((table["upper"] - table["lower"])[:5] / 2, half, rtol=0.015)
+    np.testing.assert_allclose((table["mean"][:5] - beta) / half, 0, atol=0.015)
+    bounds = np.sqrt(squares / stats.chi2(11).ppf([0.975, 0.025]))
+    np.testing.assert_allclose(table.iloc[5][["lower", "upper"]], bounds, rtol=0.015)
 
 
 @pytest.mark.parametrize("kind", KINDS)
