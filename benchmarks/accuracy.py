@@ -27,11 +27,17 @@ def compare(label, graph, kind, terms, values):
         net.influence_model("y ~ x + a", kind, **options, route=route) for route in ("approximate", "exact")
     )
     a, b = rough.summary(), exact.summary()
+    # Near a singular model the intercept's tails are so heavy that a few draws decide its mean and SD, on any
+    # route. The centre and width of its interval stand in for them.
+    wild = b.index[b["sd"] > (b["upper"] - b["lower"]) / 2]
+    for table in (a, b):
+        table.loc[wild, "mean"] = (table["upper"] + table["lower"]) / 2
+        table.loc[wild, "sd"] = (table["upper"] - table["lower"]) / 3.92
     shift, stretch = ((a["mean"] - b["mean"]).abs() / b["sd"]).max(), (a["sd"] / b["sd"] - 1).abs().max()
     print(
         f"{label}, {kind}: radius {exact.diagnostics['spectral_radius']:.2f}, means within {shift:.3f} SD "
         f"(reported {rough.diagnostics['approximation_error']:.3f}), SDs within {stretch:.1%}; "
-        f"{rough.diagnostics['route']}",
+        f"{rough.diagnostics['route']}; compared by interval: {wild.tolist()}",
         flush=True,
     )
     return shift < 0.1 and stretch < 0.05
@@ -47,5 +53,6 @@ if __name__ == "__main__":
             compare(f"{name}, directed", one_way(graph), "effects", "a", [0.5, 0.1]),
             compare(f"{name}, both signs", graph, "moving_average", "a", [0.0, 0.25]),
             compare(f"{name}, near the edge", graph, "disturbances", None, 0.95),
+            compare(f"{name}, near the edge", graph, "effects", None, 0.95),
         ]
     sys.exit(0 if all(passed) else "The routes disagree.")

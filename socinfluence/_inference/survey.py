@@ -16,6 +16,8 @@ _COSTLY = 2e-4
 _SEARCHABLE = 0.03
 """Seconds an evaluation, up to which scattered starts are affordable."""
 
+_INWARD = np.array([0.99, 0.96, 0.9, 0.8, 0.6])
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -32,6 +34,34 @@ class Survey:
 
 def survey(posterior: Posterior) -> Survey | None:
     """None where no mode could be reached, or an approximate route could not be made accurate."""
+    return _on_own_route(posterior) or _on_farther_route(posterior)
+
+
+def _on_farther_route(posterior: Posterior) -> Survey | None:
+    structure = posterior.structure.farther()
+    if structure is None:
+        return None
+    posterior, gamma = posterior.on(structure), slice(posterior.q1, None)
+    rough = find_modes(posterior)
+    errors = [structure.refine(mode.theta[gamma], mode.covariance[gamma, gamma]) for mode in rough]
+    if max(errors, default=np.inf) >= TOLERANCE:
+        return None
+    modes = find_modes(posterior)
+    return Survey(posterior, modes, max(errors)) if modes and _enclosed(posterior, modes[0]) else None
+
+
+def _enclosed(posterior: Posterior, top: Mode) -> bool:
+    """Whether a one-term posterior has died away at both ends of its route's reach.
+
+    If not, the top may be a low one in front of a singular matrix, with the true one out of reach.
+    """
+    line = np.tile(top.theta, (2000, 1))
+    line[:, -1] = np.linspace(-10, 10, len(line))
+    heights = posterior.log_density(line)
+    return bool(heights[np.isfinite(heights)][[0, -1]].max() < top.value - 12)
+
+
+def _on_own_route(posterior: Posterior) -> Survey | None:
     structure = posterior.structure
     if structure.exact and structure.seconds <= _SEARCHABLE:
         modes = find_modes(posterior)
@@ -70,14 +100,25 @@ def _guided_modes(posterior: Posterior) -> list[Mode]:
     inverse = guides[0].covariance if guides else None
     if structure.sign_weak and np.linalg.norm(start[q1:]) < 0.1:
         start[q1:] += 0.2 / np.sqrt(structure.q)
+    modes: list[Mode] = []
     for _ in range(6):
         starts = np.vstack([start, mirror(posterior, start)]) if structure.sign_weak else start[None]
-        if modes := climb(posterior, starts, [], inverse, tolerance=0.1):
-            return modes
-        if np.isfinite(posterior.log_density(start[None])[0]):
+        modes = climb(posterior, starts, [], inverse, tolerance=0.1)
+        if not structure.exact and (modes or np.isfinite(posterior.log_density(start[None])[0])):
             break
-        start[q1:] *= 0.6
-    return []
+        # The quadratic is blind to singular matrices, so near the edge of stability it overshoots, or peaks
+        # sharply right on one. A series gives NaN there, but an exact route finds a low top behind each.
+        inverse = None
+        if not structure.exact:
+            start[q1:] *= 0.6
+            continue
+        inward = np.tile(modes[0].theta if modes else start, (len(_INWARD), 1))
+        inward[:, q1:] *= _INWARD[:, None]
+        heights = posterior.log_density(inward)
+        if modes and heights.max() < modes[0].value + 0.1:
+            break
+        start = inward[heights.argmax()]
+    return modes
 
 
 def _expanded(posterior: Posterior, modes: list[Mode], error: float) -> Survey | None:

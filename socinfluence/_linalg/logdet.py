@@ -43,6 +43,10 @@ class LogDeterminant(Route, ABC):
     def values(self, gammas: np.ndarray) -> np.ndarray:
         return self.slopes(gammas)[0]
 
+    def farther(self) -> "LogDeterminant | None":
+        """A route that takes longer to set up, and may reach where this one could not."""
+        return None
+
 
 class Eigenvalues(LogDeterminant):
     """With one term, one set of eigenvalues serves every gamma."""

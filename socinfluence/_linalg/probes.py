@@ -13,10 +13,11 @@ TOLERANCE = 0.1
 TRUNCATION = 0.003
 """The part of it allowed for cutting a series or an iteration short."""
 
-_AIM = 0.085
+AIM = 0.085
 _STANDARD_ERRORS = 3.0
 _CURVATURE_NOISE = 0.025
-_MOST_PROBES = 8192
+MOST_PROBES = 8192
+MOST_TERMS = 800
 
 
 def probe_width(n: int) -> int:
@@ -34,12 +35,39 @@ def sign_probes(n: int, block: int) -> np.ndarray:
     return probes
 
 
+def converged(norms: list[float], size: float, n: int) -> bool | None:
+    """Whether the terms so far are enough, or None if no affordable number will be.
+
+    ``norms[k - 1]`` is the Frobenius norm of ``B^k``. ``size`` is the length of gamma, in coordinates where
+    the data carry about ``n`` units of information on it.
+    """
+    k = len(norms)
+    if norms[-1] <= 1e-15:
+        return True
+    if not norms[-1] < 1e15 or k >= MOST_TERMS:
+        return None
+    if k < 4:
+        return False
+    rate = np.sqrt(norms[-1] / norms[-3])
+    if rate >= 1:
+        return None if k >= 20 and norms[-1] > norms[k // 2] else False
+    tail = norms[k // 2 - 1] * norms[(k + 1) // 2 - 1] * rate / (1 - rate) / (size * np.sqrt(n))
+    if tail <= TRUNCATION:
+        return True
+    return None if k >= 40 and tail * rate ** (MOST_TERMS - k) > 10 * TRUNCATION else False
+
+
 def standard_error(gradients: np.ndarray, covariance: np.ndarray) -> float:
     """The standard error of the probes' mean gradient, as a shift in posterior SDs in its worst direction."""
     shifts = gradients @ np.linalg.cholesky(covariance)
     if not np.isfinite(shifts).all():
         return np.inf
     return float(np.linalg.norm(shifts - shifts.mean(axis=0), 2) / np.sqrt(len(shifts) * (len(shifts) - 1)))
+
+
+def error_of(gradients: np.ndarray, covariance: np.ndarray) -> float:
+    """The error to report for these probes' gradients, in posterior SDs."""
+    return _STANDARD_ERRORS * standard_error(gradients, covariance) + TRUNCATION
 
 
 class ProbeEstimate(LogDeterminant):
@@ -77,7 +105,7 @@ class ProbeEstimate(LogDeterminant):
         self._corrections = self._accurate - np.reshape(bases, self._accurate.shape)
 
     def refine(self, centre: np.ndarray, covariance: np.ndarray) -> float:
-        most = _MOST_PROBES // probe_width(self._n)
+        most = MOST_PROBES // probe_width(self._n)
         root = np.linalg.cholesky(covariance)
         aside = centre - root @ np.ones(len(centre)) / np.sqrt(len(centre))
         while True:
@@ -87,14 +115,14 @@ class ProbeEstimate(LogDeterminant):
                 return np.inf
             if bend <= _CURVATURE_NOISE or self._blocks >= most:
                 break
-            self._blocks = _more(self._blocks, bend / _CURVATURE_NOISE, most)
+            self._blocks = more_blocks(self._blocks, bend / _CURVATURE_NOISE, most)
             self._rebase()
         base, blocks = each.mean(axis=0), self._blocks
         while True:
-            error = _STANDARD_ERRORS * standard_error(each[:, 1:], covariance) + TRUNCATION
-            if error <= _AIM or blocks >= most or not np.isfinite(error):
+            error = error_of(each[:, 1:], covariance)
+            if error <= AIM or blocks >= most or not np.isfinite(error):
                 break
-            done, blocks = blocks, _more(blocks, error / _AIM, most)
+            done, blocks = blocks, more_blocks(blocks, error / AIM, most)
             each = np.concatenate([each, self._each(centre, done, blocks)])
         apart = np.linalg.norm(np.linalg.solve(root, (self._centres - centre).T), axis=0) > 6
         self._centres = np.vstack([self._centres[apart], centre])
@@ -105,6 +133,6 @@ class ProbeEstimate(LogDeterminant):
         return error
 
 
-def _more(blocks: int, excess: float, most: int) -> int:
+def more_blocks(blocks: int, excess: float, most: int) -> int:
     """An even number of blocks that should shrink a standard error by this factor."""
     return int(min(most, 2 * np.ceil(blocks * excess**2 / 2)))

@@ -12,10 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from socinfluence._linalg.probes import TRUNCATION, ProbeEstimate, probe_width, sign_probes
+from socinfluence._linalg.deflation import DeflatedSeries
+from socinfluence._linalg.probes import TRUNCATION, ProbeEstimate, converged, probe_width, sign_probes
 from socinfluence._linalg.spectrum import scale_rows
 
-MOST_TERMS = 800
 _MOST_STORED = 3e7
 
 
@@ -36,28 +36,6 @@ def walk(A: sparse.csr_array, r: np.ndarray, start: np.ndarray) -> Iterator[tupl
         lagged = A @ power
         power = lagged * scale
         yield lagged, float(np.sqrt(np.vdot(power, power) / start.shape[1]))
-
-
-def converged(norms: list[float], size: float, n: int) -> bool | None:
-    """Whether the terms so far are enough, or None if no affordable number will be.
-
-    ``norms[k - 1]`` is the Frobenius norm of ``B^k``. ``size`` is the length of gamma, in coordinates where
-    the data carry about ``n`` units of information on it.
-    """
-    k = len(norms)
-    if norms[-1] <= 1e-15:
-        return True
-    if not norms[-1] < 1e15 or k >= MOST_TERMS:
-        return None
-    if k < 4:
-        return False
-    rate = np.sqrt(norms[-1] / norms[-3])
-    if rate >= 1:
-        return None if k >= 20 and norms[-1] > norms[k // 2] else False
-    tail = norms[k // 2 - 1] * norms[(k + 1) // 2 - 1] * rate / (1 - rate) / (size * np.sqrt(n))
-    if tail <= TRUNCATION:
-        return True
-    return None if k >= 40 and tail * rate ** (MOST_TERMS - k) > 10 * TRUNCATION else False
 
 
 class TraceSeries(ProbeEstimate):
@@ -124,6 +102,10 @@ class StoredTraces(TraceSeries):
         super().__init__(cyclic, W)
         self._B = single(scale_rows(cyclic, W[:, 0]))
         self._stored: dict[int, _Traces] = {}
+        self._cyclic = cyclic
+
+    def farther(self) -> DeflatedSeries | None:
+        return DeflatedSeries.of(scale_rows(self._cyclic, self._W[:, 0]))
 
     def _remainder(self, gamma: np.ndarray, block: int) -> np.ndarray:
         traces = self._stored.get(block) or _Traces(self._B, block)

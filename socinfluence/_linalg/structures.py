@@ -5,6 +5,7 @@ whitened Gram matrix ``C' V^-1 C`` and ``-log|V| / 2``. Methods take one gamma a
 """
 
 from abc import ABC, abstractmethod
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -50,6 +51,10 @@ class Structure(Route, ABC):
 
     def grams(self, gammas: np.ndarray) -> np.ndarray:
         return self.evaluate(gammas)[0]
+
+    def farther(self) -> "Structure | None":
+        """The same structure on a route that may reach where this one could not, and is cheap once set up."""
+        return None
 
 
 class Independent(Structure):
@@ -104,6 +109,14 @@ class Autoregressive(WithDeterminant):
 
     def grams(self, gammas: np.ndarray) -> np.ndarray:
         return self._gram(gammas)
+
+    def farther(self) -> Structure | None:
+        determinant = self._determinant.farther()
+        if determinant is None:
+            return None
+        other = copy(self)
+        WithDeterminant.__init__(other, self.q, determinant)
+        return other
 
     def evaluate(self, gammas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self._gram(gammas), self._determinant.values(gammas)

@@ -8,10 +8,11 @@ from scipy import sparse
 
 import socinfluence as si
 from socinfluence._errors import FitError
-from socinfluence._inference import completion
+from socinfluence._inference import completion, survey
 from socinfluence._inference.modes import find_modes
 from socinfluence._inference.posterior import conditional_error
 from socinfluence._linalg import routes
+from socinfluence._linalg.deflation import DeflatedSeries
 from socinfluence._linalg.spectrum import spectral_radius
 from socinfluence._linalg.threads import one_core
 
@@ -60,6 +61,52 @@ def test_a_spectral_radius_of_095():
     assert rough.diagnostics["spectral_radius"] == pytest.approx(0.95, abs=0.01)
 
 
+@pytest.mark.parametrize("kind", ["effects", "disturbances"])
+@pytest.mark.parametrize("gamma", [[0.95], [0.9, 0.1]])
+@pytest.mark.parametrize("ties", [450, 3000])
+def test_the_search_for_costly_routes_finds_the_top_near_the_edge(monkeypatch, kind, gamma, ties):
+    net, model = simulated(graph(300, ties, False), kind, gamma)
+    model |= {"method": "laplace", "route": "exact", "seed": 1}
+    thorough = net.influence_model(**model).summary().loc["susceptibility"]
+    monkeypatch.setattr(survey, "_SEARCHABLE", 0)
+    monkeypatch.setattr(survey, "_COSTLY", 0)
+    guided = net.influence_model(**model).summary().loc["susceptibility"]
+    assert ((guided["mean"] - thorough["mean"]).abs() < 0.05 * thorough["sd"]).all()
+
+
+@pytest.mark.parametrize("directed", [False, True])
+def test_the_deflated_series_is_the_determinant_on_both_sides_of_radius_one(directed):
+    B = graph(400, 8000, directed).adjacency()
+    series, gammas = DeflatedSeries.of(B), np.array([-1.2, -0.5, 0.3, 0.95, 1.05, 1.3])
+    error = series.refine(np.array([0.95]), np.array([[0.1**2]]))
+    slopes = series.slopes(gammas[:, None])[1]
+    matrices = np.eye(400) - gammas[:, None, None] * B.toarray()
+    true_slopes = -np.trace(np.linalg.solve(matrices, B.toarray()[None]), axis1=1, axis2=2)
+    assert 0.1 * abs(slopes[3, 0] - true_slopes[3]) < error < 0.1
+    series._extend(512)  # With the noise averaged away, any bias would show.
+    values, slopes = series.slopes(gammas[:, None])
+    np.testing.assert_allclose(slopes[:, 0], true_slopes, rtol=0.05)
+    np.testing.assert_allclose(values, np.linalg.slogdet(matrices)[1], atol=0.05)
+    assert np.isnan(series.values(np.array([[20.0]]))).all()
+    assert series.refine(np.array([0.95]), np.array([[1.0]])) == np.inf
+
+
+@pytest.mark.parametrize("method", ["laplace", "mcmc"])
+def test_a_posterior_that_crosses_radius_one_needs_no_factorization(method):
+    net, model = simulated(graph(400, 6000, False), "effects", [0.95])
+    net = net.assign(y=net.nodes["y"] - net.nodes["y"].mean())
+    rough = assert_routes_agree(net, model | {"formula": "y ~ 0 + x"}, method)[1]
+    assert rough.diagnostics["route"].startswith("deflated")
+
+
+@pytest.mark.parametrize("kind", ["effects", "disturbances"])
+@pytest.mark.parametrize("gamma", [-6.0, 3.0, 6.0])
+def test_a_top_beyond_the_deflated_series_is_refused(kind, gamma):
+    net, model = simulated(graph(400, 6000, False), kind, [gamma])
+    with pytest.raises(FitError, match="does not converge"):
+        net.influence_model(**model, method="laplace", route="approximate", seed=1)
+
+
 def test_exact_draws_and_evidence_on_the_series_with_both_channels():
     net, model = simulated(
         graph(1500, 2500, False),
@@ -102,7 +149,7 @@ def test_the_route_follows_fill_not_size():
 
 
 def test_where_the_series_diverges_the_exact_route_takes_over_or_the_error_says_why(monkeypatch):
-    net, model = simulated(graph(1100, 14_000, False), "disturbances", [-1.6])
+    net, model = simulated(graph(1100, 14_000, False), "disturbances", [-1.6, 0.1])
     fit = net.influence_model(**model, method="laplace", seed=1)
     assert fit.diagnostics["route"].startswith("elimination")
     assert abs(fit.mode["mode"].iloc[0] + 1.6) < 4 * fit.mode["sd"].iloc[0]
