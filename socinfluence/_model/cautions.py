@@ -36,6 +36,16 @@ def of_fit(design: Design, posterior: Posterior, found: Draws, diagnostics: dict
     ]
 
 
+def of_tails(design: Design, draws: np.ndarray) -> Iterator[str]:
+    """For draws in the user's units. A normal's SD is about a quarter of its 95% interval."""
+    low, high = np.quantile(draws, [0.025, 0.975], axis=0)
+    if names := [f"{term} ({block})" for block, term in design.index[draws.std(axis=0) > (high - low) / 2]]:
+        yield (
+            f"A few extreme draws decide the mean and SD of {some(names)}, as happens to the intercept when "
+            "the spectral radius may be 1. Report the interval and the median of fit.draws instead."
+        )
+
+
 def _computation(posterior: Posterior, found: Draws, diagnostics: dict[str, Any]) -> Iterator[str]:
     ess, r_hat = diagnostics["ess"], diagnostics["r_hat"]
     if not ess >= min(400, len(found.sigma) / 10) or r_hat > 1.05 + (len(found.sigma) < 2000) * 0.03:

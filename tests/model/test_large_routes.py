@@ -83,7 +83,8 @@ def test_the_deflated_series_is_the_determinant_on_both_sides_of_radius_one(dire
     matrices = np.eye(400) - gammas[:, None, None] * B.toarray()
     true_slopes = -np.trace(np.linalg.solve(matrices, B.toarray()[None]), axis1=1, axis2=2)
     assert 0.1 * abs(slopes[3, 0] - true_slopes[3]) < error < 0.1
-    series._extend(512)  # With the noise averaged away, any bias would show.
+    with one_core():
+        series._extend(512)  # With the noise averaged away, any bias would show.
     values, slopes = series.slopes(gammas[:, None])
     np.testing.assert_allclose(slopes[:, 0], true_slopes, rtol=0.05)
     np.testing.assert_allclose(values, np.linalg.slogdet(matrices)[1], atol=0.05)
@@ -105,6 +106,16 @@ def test_a_top_beyond_the_deflated_series_is_refused(kind, gamma):
     net, model = simulated(graph(400, 6000, False), kind, [gamma])
     with pytest.raises(FitError, match="does not converge"):
         net.influence_model(**model, method="laplace", route="approximate", seed=1)
+
+
+def test_an_intercept_that_is_lost_at_radius_one_draws_a_warning():
+    def tail_warnings(ties, gamma):
+        net, model = simulated(graph(400, ties, False), "disturbances", [gamma])
+        return [text for text in net.influence_model(**model, seed=1).warnings if "extreme draws" in text]
+
+    (text,) = tail_warnings(6000, 0.95)
+    assert "Intercept (covariates)" in text
+    assert not tail_warnings(800, 0.2)
 
 
 def test_exact_draws_and_evidence_on_the_series_with_both_channels():
