@@ -104,6 +104,11 @@ class ProbeEstimate(LogDeterminant):
         bases = [self._each(centre, 0, self._blocks).mean(axis=0) for centre in self._centres]
         self._corrections = self._accurate - np.reshape(bases, self._accurate.shape)
 
+    def _reaches(self, centre: np.ndarray, covariance: np.ndarray) -> bool:
+        """Whether there is an estimate two SDs further out. If not, more probes would be wasted."""
+        outward = covariance @ centre / np.sqrt(centre @ covariance @ centre + np.finfo(float).tiny)
+        return bool(np.isfinite(self._estimates(centre + 2 * outward, 0)).all())
+
     def refine(self, centre: np.ndarray, covariance: np.ndarray) -> float:
         most = MOST_PROBES // probe_width(self._n)
         root = np.linalg.cholesky(covariance)
@@ -115,6 +120,8 @@ class ProbeEstimate(LogDeterminant):
                 return np.inf
             if bend <= _CURVATURE_NOISE or self._blocks >= most:
                 break
+            if not self._reaches(centre, covariance):
+                return np.inf
             self._blocks = more_blocks(self._blocks, bend / _CURVATURE_NOISE, most)
             self._rebase()
         base, blocks = each.mean(axis=0), self._blocks
