@@ -83,13 +83,19 @@ class ProbeEstimate(LogDeterminant):
         self._n, self._blocks = n, 2
         self._centres = np.zeros((0, q))
         self._accurate = self._corrections = np.zeros((0, 1 + q))
+        self._recent: dict[tuple[bytes, int, int], np.ndarray] = {}
 
     @abstractmethod
     def _estimates(self, gamma: np.ndarray, block: int) -> np.ndarray:
         """One row a probe: its estimate of the value, then of the gradient."""
 
     def _each(self, gamma: np.ndarray, first: int, last: int) -> np.ndarray:
-        return np.concatenate(thread_map(lambda block: self._estimates(gamma, block), range(first, last)))
+        # The search, the refinement and the expansion each ask for the mode in turn.
+        key = (gamma.tobytes(), first, last)
+        if key not in self._recent:
+            each = thread_map(lambda block: self._estimates(gamma, block), range(first, last))
+            self._recent = dict([*list(self._recent.items())[-3:], (key, np.concatenate(each))])
+        return self._recent[key]
 
     def slopes(self, gammas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         means = np.array([self._each(gamma, 0, self._blocks).mean(axis=0) for gamma in gammas])
