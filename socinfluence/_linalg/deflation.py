@@ -102,10 +102,12 @@ class DeflatedSeries(LogDeterminant):
         return np.asarray(-x * polyval(x, (traces.T / np.arange(1, len(traces) + 1)).T))
 
     def slopes(self, gammas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        x = np.where(np.abs(gammas[:, 0]) <= self._reach, gammas[:, 0] / self._reach, np.nan)
+        inside = np.abs(gammas[:, 0]) <= self._reach
+        x = np.where(inside, gammas[:, 0] / self._reach, 0)
         factors = 1 - x[:, None] * self._leading
         values = np.log(np.abs(factors)).sum(axis=1) + self._series(x, self._traces)
         slopes = -(self._leading / factors).sum(axis=1).real - polyval(x, self._traces)
+        values[~inside] = slopes[~inside] = np.nan
         return values, slopes[:, None] / self._reach
 
     def refine(self, centre: np.ndarray, covariance: np.ndarray) -> float:
