@@ -5,14 +5,13 @@ of its eigenvalues. The leading ones enter the determinant exactly, and the seri
 the rest. That pays on well-connected graphs, where a few eigenvalues stand far above the others.
 """
 
-from collections.abc import Iterator
-from itertools import islice, zip_longest
+from itertools import zip_longest
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import sparse
 from scipy.linalg import orth
-from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, eigs
+from scipy.sparse.linalg import ArpackError, ArpackNoConvergence, LinearOperator, eigs
 
 from socinfluence._linalg.logdet import LogDeterminant
 from socinfluence._linalg.probes import (
@@ -24,6 +23,7 @@ from socinfluence._linalg.probes import (
     probe_width,
     sign_probes,
 )
+from socinfluence._linalg.spectrum import growth_rate
 from socinfluence._linalg.threads import thread_map
 
 _LEADING = 8
@@ -34,11 +34,15 @@ _MARGIN = 6.0
 """Posterior SDs that must lie within reach."""
 
 
-def _powers(B: sparse.csr_array, Q: np.ndarray, power: np.ndarray) -> Iterator[np.ndarray]:
-    while True:
-        power = B @ power
-        power -= Q @ (Q.T @ power)
-        yield power
+def _rest(B: sparse.csr_array, Q: np.ndarray) -> LinearOperator:
+    """``(I - Q Q') B``."""
+
+    def times(vectors: np.ndarray) -> np.ndarray:
+        image = B @ vectors
+        image -= Q @ (Q.T @ image)
+        return np.asarray(image)
+
+    return LinearOperator(B.shape, matvec=times, matmat=times, dtype=float)
 
 
 class DeflatedSeries(LogDeterminant):
@@ -72,18 +76,16 @@ class DeflatedSeries(LogDeterminant):
         Q, radius = orth(np.hstack([vectors.real, vectors.imag]), 1e-8), np.abs(values).max()
         if not np.linalg.norm(B @ Q - Q @ (Q.T @ (B @ Q))) < 1e-8 * radius:
             return None
-        powers = islice(_powers(B / radius, Q, start), 29, 60, 30)
-        early, late = (np.linalg.norm(power) for power in powers)
-        left = max((late / early) ** (1 / 30) if early else 0, 0.1)
+        left = max(growth_rate(_rest(B / radius, Q), start, steps=60), 0.1)
         return cls(B, Q, _RATE / left / radius) if left < _RATE else None
 
     def _block(self, block: int) -> np.ndarray:
         """The traces of each power of what is left, one column a probe. NaN if they do not die away."""
         n = self._B.shape[0]
         probes = sign_probes(n, block)
-        powers, traces, norms = _powers(self._B, self._Q, probes), [], list[float]()
+        rest, power, traces, norms = _rest(self._B, self._Q), probes, [], list[float]()
         while True:
-            power = next(powers)
+            power = rest @ power
             traces.append(np.einsum("ij,ij->j", power, probes))
             norms.append(float(np.sqrt(np.vdot(power, power) / power.shape[1])))
             if (done := converged(norms, self._reach, n)) is None:

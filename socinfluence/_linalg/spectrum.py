@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import ArpackError, eigs
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 _DENSE_RADIUS_WORK = 3e7
 
@@ -68,10 +68,10 @@ def spectral_radius(matrix: sparse.csr_array) -> float:
     try:
         return float(np.abs(eigs(cyclic, 1, v0=vector, ncv=16, tol=4e-3, maxiter=30)[0][0]))
     except ArpackError:
-        return _growth_rate(cyclic, vector)
+        return growth_rate(cyclic, vector)
 
 
-def _growth_rate(matrix: sparse.csr_array, vector: np.ndarray, steps: int = 200) -> float:
+def growth_rate(matrix: sparse.csr_array | LinearOperator, vector: np.ndarray, steps: int = 200) -> float:
     """Gelfand's formula, for spectra such as a ring's where no eigenvalue stands out."""
     growth = []
     for _ in range(steps):
