@@ -12,7 +12,7 @@ from scipy.special import softmax
 from socinfluence._inference.posterior import Posterior, cholesky
 
 _MOST_STEPS = 250
-_NEGLIGIBLE = 12.0
+NEGLIGIBLE = 12.0
 """A mode this far below the best in log mass is forgotten."""
 
 
@@ -84,7 +84,7 @@ def climb(
         for top in [*known, *found]:
             alive &= ~_on_slopes_of(top, x, value, slope)
             if iteration > 7:
-                alive &= value + 10 * left**2 > top.value - 3 * _NEGLIGIBLE
+                alive &= value + 10 * left**2 > top.value - 3 * NEGLIGIBLE
         going = np.flatnonzero(alive)
         if not len(going):
             break
@@ -102,7 +102,7 @@ def climb(
         H[moved[~curved]] *= 2
         x[moved], value[moved], slope[moved] = x[moved] + s, new_value[accepted], new_slope[accepted]
         reach[going] = np.where(accepted, np.minimum(1, 4 * length), length * shrink)
-    return _distinct(found, 3 * _NEGLIGIBLE)
+    return _distinct(found, 3 * NEGLIGIBLE)
 
 
 def _on_slopes_of(top: Mode, x: np.ndarray, value: np.ndarray, slope: np.ndarray) -> np.ndarray:
@@ -119,7 +119,7 @@ def _bfgs(H: np.ndarray, step: np.ndarray, change: np.ndarray) -> np.ndarray:
     return np.asarray((updated + updated.swapaxes(1, 2)) / 2)
 
 
-def _distinct(modes: list[Mode], depth: float = _NEGLIGIBLE) -> list[Mode]:
+def _distinct(modes: list[Mode], depth: float = NEGLIGIBLE) -> list[Mode]:
     """The modes by falling height, without repeats or those of no weight."""
     kept: list[Mode] = []
     floor = max((mode.log_mass for mode in modes), default=0) - depth

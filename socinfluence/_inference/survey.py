@@ -6,7 +6,7 @@ from itertools import takewhile
 import numpy as np
 
 from socinfluence._inference.expansion import Expansion, checked_patch, quadratic
-from socinfluence._inference.modes import Mode, climb, find_modes, mirror, modes_from, polish
+from socinfluence._inference.modes import NEGLIGIBLE, Mode, climb, find_modes, mirror, modes_from, polish
 from socinfluence._inference.posterior import Posterior
 from socinfluence._linalg.probes import TOLERANCE
 
@@ -16,6 +16,7 @@ _COSTLY = 2e-4
 _SEARCHABLE = 0.03
 """Seconds an evaluation, up to which scattered starts are affordable."""
 
+_CLIMBS = 6
 _INWARD = np.array([0.99, 0.96, 0.9, 0.8, 0.6])
 
 
@@ -58,7 +59,7 @@ def _enclosed(posterior: Posterior, top: Mode) -> bool:
     line = np.tile(top.theta, (2000, 1))
     line[:, -1] = np.linspace(-10, 10, len(line))
     heights = posterior.log_density(line)
-    return bool(heights[np.isfinite(heights)][[0, -1]].max() < top.value - 12)
+    return bool(heights[np.isfinite(heights)][[0, -1]].max() < top.value - NEGLIGIBLE)
 
 
 def _on_own_route(posterior: Posterior) -> Survey | None:
@@ -100,24 +101,37 @@ def _guided_modes(posterior: Posterior) -> list[Mode]:
     inverse = guides[0].covariance if guides else None
     if structure.sign_weak and np.linalg.norm(start[q1:]) < 0.1:
         start[q1:] += 0.2 / np.sqrt(structure.q)
-    modes: list[Mode] = []
-    for _ in range(6):
-        starts = np.vstack([start, mirror(posterior, start)]) if structure.sign_weak else start[None]
-        modes = climb(posterior, starts, [], inverse, tolerance=0.1)
-        if not structure.exact and (modes or np.isfinite(posterior.log_density(start[None])[0])):
+    # The quadratic is blind to singular matrices, so near the edge of stability it overshoots, or peaks
+    # sharply right on one. After a failed climb, neither its top nor its covariance is trusted.
+    return (_climb_exact if structure.exact else _climb_series)(posterior, start, inverse)
+
+
+def _climb_from(posterior: Posterior, start: np.ndarray, inverse: np.ndarray | None) -> list[Mode]:
+    starts = np.vstack([start, mirror(posterior, start)]) if posterior.structure.sign_weak else start[None]
+    return climb(posterior, starts, [], inverse, tolerance=0.1)
+
+
+def _climb_series(posterior: Posterior, start: np.ndarray, inverse: np.ndarray | None) -> list[Mode]:
+    """A series gives NaN beyond the edge, so shrink the start until it lies within reach."""
+    for _ in range(_CLIMBS):
+        modes = _climb_from(posterior, start, inverse)
+        if modes or np.isfinite(posterior.log_density(start[None])[0]):
             break
-        # The quadratic is blind to singular matrices, so near the edge of stability it overshoots, or peaks
-        # sharply right on one. A series gives NaN there, but an exact route finds a low top behind each.
+        start[posterior.q1 :] *= 0.6
         inverse = None
-        if not structure.exact:
-            start[q1:] *= 0.6
-            continue
+    return modes
+
+
+def _climb_exact(posterior: Posterior, start: np.ndarray, inverse: np.ndarray | None) -> list[Mode]:
+    """An exact route has a low top behind each singular matrix, so look inward for higher ground."""
+    for _ in range(_CLIMBS):
+        modes = _climb_from(posterior, start, inverse)
         inward = np.tile(modes[0].theta if modes else start, (len(_INWARD), 1))
-        inward[:, q1:] *= _INWARD[:, None]
+        inward[:, posterior.q1 :] *= _INWARD[:, None]
         heights = posterior.log_density(inward)
         if modes and heights.max() < modes[0].value + 0.1:
             break
-        start = inward[heights.argmax()]
+        start, inverse = inward[heights.argmax()], None
     return modes
 
 
